@@ -1,0 +1,5 @@
+"""Estimators and penalties. Importing this package registers those of all its modules."""
+
+from simstudy._plugins.discovery import import_modules
+
+import_modules(__name__, __path__)

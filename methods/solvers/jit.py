@@ -1,0 +1,58 @@
+"""How kernels are compiled, and where the compiled code is kept."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+from simstudy import _clock
+from simstudy._cache import cache_folder
+from simstudy._plugins.sources import digest, import_closure
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_clock.watch_numba()
+
+
+@cache
+def _folder(file: str) -> str | None:
+    """A cache folder named after the file and all that it imports.
+
+    numba notices only edits to a kernel's own file, and would keep stale copies of the kernels
+    that it calls in other files.
+    """
+    root = cache_folder("numba", "NUMBA_CACHE_DIR")
+    if root is None:
+        return None
+    sources = import_closure(Path(file))
+    return str(root / digest(b"".join(sources[path] for path in sorted(sources))))
+
+
+def kernel(*, vectorise: bool = False, inline: bool = False) -> Callable[[F], F]:
+    """Compile a function at its first call, and cache it on disk.
+
+    `vectorise` lets the compiler reorder sums and fuse products, which SIMD loops need; NaN and
+    infinity keep their meaning.
+    """
+
+    def compiled(function: F) -> F:
+        folder = _folder(inspect.getfile(function))
+        config: Any = numba.config
+        before, config.CACHE_DIR = config.CACHE_DIR, folder or ""
+        try:
+            decorator = numba.njit(
+                cache=folder is not None,
+                error_model="numpy",
+                fastmath=cast(Any, {"reassoc", "contract", "nsz"}) if vectorise else False,
+                inline="always" if inline else "never",
+            )
+            return cast(F, decorator(function))
+        finally:
+            config.CACHE_DIR = before
+
+    return compiled

@@ -1,0 +1,31 @@
+"""Simulation studies of sparse regression on censored and incomplete data.
+
+The names in ``__all__`` and those of ``simstudy.sklearn`` are the public interface.
+Every other module is private.
+"""
+
+import pkgutil
+
+# Python started in a checkout finds this folder first. The installed copy holds the
+# subpackages that the checkout keeps beside it: methods, scenarios and conf.
+__path__ = pkgutil.extend_path(__path__, __name__)
+
+from ._contracts import Fit, Sample, Truth
+from ._errors import FitError, InputError
+from ._estimator import fit
+from ._plugins.decorators import method, metric, penalty, scenario
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Fit",
+    "FitError",
+    "InputError",
+    "Sample",
+    "Truth",
+    "fit",
+    "method",
+    "metric",
+    "penalty",
+    "scenario",
+]

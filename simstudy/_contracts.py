@@ -1,0 +1,211 @@
+"""What passes between scenarios, methods and metrics."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ._errors import InputError
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+
+def _numbers(name: str, values: ArrayLike) -> Array:
+    try:
+        return np.asarray(values, dtype=np.float64, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must hold numbers: {error}") from None
+
+
+def _matrix(name: str, values: ArrayLike, rows: int) -> Array:
+    matrix = _numbers(name, values)
+    if matrix.ndim != 2 or len(matrix) != rows:
+        raise InputError(f"{name} must be a matrix of {rows} rows, as y has; got {matrix.shape}")
+    if np.isinf(matrix).any():
+        raise InputError(f"{name} holds an infinite value")
+    return matrix
+
+
+class Sample:
+    """One data set.
+
+    Parameters
+    ----------
+    X : (n, p) array
+        Covariates, with no intercept column. NaN marks a missing value.
+    y : (n,) array
+        The observed response on the model's scale, such as log time.
+    event : (n,) array of 0/1 or booleans, optional
+        False where `y` is right-censored. By default nothing is censored.
+    confounders : (n, d) array, optional
+        Columns to adjust for, which no penalty touches.
+    """
+
+    def __init__(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        event: ArrayLike | None = None,
+        *,
+        confounders: ArrayLike | None = None,
+    ) -> None:
+        self.y: Array = _numbers("y", y)
+        if self.y.ndim != 1 or not len(self.y):
+            raise InputError(f"y must be a non-empty vector; got shape {self.y.shape}")
+        if not np.isfinite(self.y).all():
+            raise InputError(f"y[{np.argmin(np.isfinite(self.y))}] is not a finite number")
+        n = len(self.y)
+        self.X: Array = _matrix("X", X, n)
+        flags = np.ones(n) if event is None else _numbers("event", event)
+        if flags.shape != (n,):
+            raise InputError(f"event must have {n} values, as y has; got shape {flags.shape}")
+        if not ((flags == 0) | (flags == 1)).all():
+            raise InputError(f"event must be 0/1 or true/false; it holds {np.unique(flags)[:6]}")
+        self.event: Mask = flags == 1
+        self.confounders: Array = np.empty((n, 0))
+        if confounders is not None:
+            columns = _numbers("confounders", confounders)
+            columns = columns[:, None] if columns.ndim == 1 else columns
+            self.confounders = _matrix("confounders", columns, n)
+            if np.isnan(self.confounders).any():
+                raise InputError("confounders holds a missing value")
+        self._shared: dict[Any, Any] = {}
+        self._entropy: Sequence[int] = (0,)
+
+    @property
+    def n(self) -> int:
+        """The number of cases."""
+        return self.X.shape[0]
+
+    @property
+    def p(self) -> int:
+        """The number of covariates."""
+        return self.X.shape[1]
+
+    def __repr__(self) -> str:
+        return f"Sample(n={self.n}, p={self.p}, events={self.event.sum()})"
+
+    def _copy(self) -> Sample:
+        """Fresh arrays for one method, so that its edits reach no other. Shared work is kept."""
+        twin = Sample.__new__(Sample)
+        twin.X, twin.y, twin.event = self.X.copy(), self.y.copy(), self.event.copy()
+        twin.confounders = self.confounders.copy()
+        twin._shared, twin._entropy = self._shared, self._entropy
+        return twin
+
+    def _columns(self, columns: NDArray[np.intp]) -> Sample:
+        """The same cases with some of the covariates."""
+        part = Sample(self.X[:, columns], self.y, self.event, confounders=self.confounders)
+        part._entropy = self._entropy
+        return part
+
+
+@dataclass(eq=False)
+class Truth:
+    """What a scenario knows about the model behind a sample.
+
+    Parameters
+    ----------
+    coef : (p,) array
+    intercept : float
+    second_moment : callable, optional
+        Returns the p × p matrix E(xxᵀ), for the model error.
+    quantile : callable, optional
+        Maps a level τ to the ``(intercept, coef)`` of that conditional quantile. Without it,
+        the truth is the same at every level.
+    """
+
+    _: KW_ONLY
+    coef: Array
+    intercept: float = 0.0
+    second_moment: Callable[[], Array] | None = None
+    quantile: Callable[[float], tuple[float, Array]] | None = None
+
+    def __post_init__(self) -> None:
+        self.coef = _numbers("Truth.coef", self.coef)
+
+    @property
+    def support(self) -> Mask:
+        """Which coefficients are not zero."""
+        return self.coef != 0
+
+    def _at(self, tau: float | None) -> Truth:
+        if tau is None or self.quantile is None:
+            return self
+        intercept, coef = self.quantile(tau)
+        return replace(self, intercept=intercept, coef=coef)
+
+
+@dataclass(eq=False)
+class Fit:
+    """A method's answer for one sample.
+
+    Parameters
+    ----------
+    coef : (p,) array
+        On the covariates' own scale. An unselected coefficient is exactly 0.
+    intercept : float
+    se : (p,) array, optional
+        Standard errors; NaN where there is none, as for an unselected coefficient.
+    intercept_se : float, optional
+    tuning : mapping of names to numbers
+        Chosen tuning values and diagnostics. They are stored with the fit.
+    scale : "response" or "hazard"
+        With "hazard", `coef` holds log hazard ratios, and metrics score ``-coef``.
+    path : (lambdas, coefs), optional
+        The solution path, of shapes (L,) and (L, p). It is drawn for real data, not stored.
+    curves : callable, optional
+        Maps an (m, d) matrix of confounders to their (m, d) additive effects. Not stored.
+    """
+
+    _: KW_ONLY
+    coef: Array
+    intercept: float = 0.0
+    se: Array | None = None
+    intercept_se: float | None = None
+    tuning: Mapping[str, float] = field(default_factory=dict)
+    scale: Literal["response", "hazard"] = "response"
+    path: tuple[Array, Array] | None = field(default=None, repr=False)
+    curves: Callable[[Array], Array] | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        self.coef = _numbers("Fit.coef", self.coef)
+        if self.se is not None:
+            self.se = _numbers("Fit.se", self.se)
+
+    def predict(self, X: ArrayLike, confounders: ArrayLike | None = None) -> Array:
+        """The linear predictor, with the confounders' effects if they are given."""
+        used = self.coef != 0
+        predictor = self.intercept + _numbers("X", X)[:, used] @ self.coef[used]
+        if self.curves is not None and confounders is not None:
+            columns = _numbers("confounders", confounders).reshape(len(predictor), -1)
+            predictor = predictor + self.curves(columns).sum(axis=1)
+        return predictor
+
+
+@dataclass(eq=False)
+class FitBlock:
+    """One method's stored fits for R consecutive replicates of a cell.
+
+    Rows of failed fits, and values that a fit did not give, are NaN. Coefficients are as the
+    method returned them: `hazard` marks the rows that hold log hazard ratios.
+    """
+
+    ok: Mask
+    hazard: Mask
+    intercept: Array
+    coef: Array
+    intercept_se: Array
+    se: Array
+    seconds: Array
+    tuning: dict[str, Array]
+
+
+def term_names(p: int) -> list[str]:
+    """``intercept, x1, ..., xp``."""
+    return ["intercept", *(f"x{j}" for j in range(1, p + 1))]

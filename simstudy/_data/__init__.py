@@ -1,0 +1,1 @@
+"""Real data: reading files, fitting them and writing the results."""

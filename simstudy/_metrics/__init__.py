@@ -1,0 +1,1 @@
+"""Metrics, their Monte Carlo errors and comparisons."""

@@ -1,0 +1,136 @@
+"""A plugin's options: its keyword arguments, checked against their annotations."""
+
+from __future__ import annotations
+
+import inspect
+import math
+import types
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal, Union, get_args, get_origin, get_type_hints
+
+import numpy as np
+
+from ._errors import InputError, unknown
+
+REQUIRED = inspect.Parameter.empty
+
+
+@dataclass(frozen=True)
+class Range:
+    """Bounds on a number, for use in ``Annotated``. `ends` says which ends belong: "[)"."""
+
+    low: float = -math.inf
+    high: float = math.inf
+    ends: str = "[]"
+
+    def __contains__(self, value: float) -> bool:
+        above = value >= self.low if self.ends[0] == "[" else value > self.low
+        below = value <= self.high if self.ends[1] == "]" else value < self.high
+        return above and below
+
+    def __str__(self) -> str:
+        if self.high == math.inf:
+            return f"{'>=' if self.ends[0] == '[' else '>'} {self.low:g}"
+        return f"in {self.ends[0]}{self.low:g}, {self.high:g}{self.ends[1]}"
+
+
+Level = Annotated[float, Range(0, 1, "()")]
+Rate = Annotated[float, Range(0, 1, "[)")]
+Positive = Annotated[float, Range(0, ends="()")]
+NonNegative = Annotated[float, Range(0)]
+Count = Annotated[int, Range(0)]
+PositiveCount = Annotated[int, Range(1)]
+
+_UNIONS = (Union, types.UnionType)
+_LISTS = (list, tuple, Sequence)
+_WORDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
+
+
+def describe(hint: Any) -> str:
+    """The values that an annotation allows, in words."""
+    origin, args = get_origin(hint), get_args(hint)
+    if origin is Annotated:
+        return " ".join([describe(args[0]), *(str(a) for a in args[1:] if isinstance(a, Range))])
+    if origin is Literal:
+        return "one of " + ", ".join(map(str, args))
+    if origin in _UNIONS:
+        return " or ".join(map(describe, args))
+    if origin in _LISTS:
+        return f"a list (each {describe(args[0])})" if args else "a list"
+    return "null" if hint is type(None) else _WORDS.get(hint, "any value")
+
+
+def _convert(value: Any, hint: Any) -> Any:
+    """`value` as the annotated type. Raises TypeError if it does not qualify."""
+    origin, args = get_origin(hint), get_args(hint)
+    if origin is Annotated:
+        value = _convert(value, args[0])
+        if all(value in bound for bound in args[1:] if isinstance(bound, Range)):
+            return value
+    elif origin is Literal:
+        if np.ndim(value) == 0 and value in args:
+            return args[args.index(value)]
+    elif origin in _UNIONS:
+        for member in args:
+            try:
+                return _convert(value, member)
+            except TypeError:
+                continue
+    elif origin in _LISTS:
+        if isinstance(value, list | tuple | np.ndarray):
+            items = [_convert(item, args[0] if args else Any) for item in value]
+            return items if origin is list else tuple(items)
+    elif hint in (int, float):
+        number = isinstance(value, int | float | np.number) and not isinstance(value, bool)
+        if number and not math.isnan(value) and (hint is float or float(value).is_integer()):
+            return hint(value)
+    elif hint not in (bool, str, type(None)) or isinstance(value, hint):
+        return value
+    raise TypeError
+
+
+def checked(key: str, value: Any, hint: Any) -> Any:
+    """`value` as the type `hint`, or an error that names `key` and the valid values."""
+    try:
+        return _convert(value, hint)
+    except TypeError:
+        raise InputError(f"{key}={value!r} is not valid; it must be {describe(hint)}") from None
+
+
+@dataclass(frozen=True)
+class Option:
+    """One keyword argument of a plugin."""
+
+    default: Any
+    hint: Any
+
+
+def options_of(function: Callable[..., Any], supplied: Collection[str]) -> dict[str, Option]:
+    """The arguments of `function` that are not `supplied` by the framework."""
+    try:
+        hints = get_type_hints(function, include_extras=True)
+    except (NameError, TypeError):
+        hints = {}
+    options = {}
+    for name, parameter in inspect.signature(function).parameters.items():
+        if name in supplied or parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD):
+            continue
+        options[name] = Option(parameter.default, hints.get(name, Any))
+    return options
+
+
+def resolve(owner: str, options: Mapping[str, Option], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Every option's value: the given one, checked, or else the default."""
+    for key in given:
+        if key not in options:
+            raise unknown(f"{owner}: option", key, options)
+    values = {}
+    for key, option in options.items():
+        if key in given:
+            values[key] = checked(f"{owner}: {key}", given[key], option.hint)
+        elif option.default is REQUIRED:
+            raise InputError(f"{owner} needs a value for {key}")
+        else:
+            values[key] = option.default
+    return values

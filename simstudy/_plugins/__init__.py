@@ -1,0 +1,1 @@
+"""Plugins: registering, loading, identifying and shipping code."""

@@ -1,0 +1,119 @@
+"""The one door by which built-in and users' plugins enter."""
+
+from __future__ import annotations
+
+import inspect
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, TypeVar
+
+from .._errors import InputError, unknown
+from .._options import options_of
+from .registry import Entry, Kind, add
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+SUMMARIES = ("mean", "proportion", "count", "median", "sd", "mad", "robust_sd")
+
+
+def _register(
+    kind: Kind, name: str, leading: Sequence[str], supplied: Sequence[str] = (), **traits: Any
+) -> Callable[[F], F]:
+    """A decorator for functions called with `leading` by position and `supplied` by keyword."""
+    caller = sys._getframe(2)
+    file, line = caller.f_code.co_filename, caller.f_lineno
+    if not isinstance(name, str) or not name.strip():
+        raise InputError(f'{file}:{line}: give the {kind} a name, as in @simstudy.{kind}("name")')
+
+    def decorator(function: F) -> F:
+        arguments = list(inspect.signature(function).parameters)
+        if len(arguments) < len(leading):
+            raise InputError(
+                f"{file}:{line}: the {kind} {name!r} must take ({', '.join(leading)}) first"
+            )
+        options = options_of(function, {*arguments[: len(leading)], *supplied})
+        for key in traits.get("tune", ()):
+            if key not in options:
+                raise unknown(f"{file}:{line}: tuned parameter", key, options)
+        takes = frozenset(supplied).intersection(arguments[len(leading) :])
+        add(Entry(kind, name, function, options, file, line, {**traits, "takes": takes}))
+        return function
+
+    return decorator
+
+
+def method(
+    name: str,
+    *,
+    oracle: bool = False,
+    missing: bool = False,
+    confounders: bool = False,
+    penalty: str | None = None,
+    penalty_options: Mapping[str, Any] | None = None,
+    concave_only: bool = False,
+    screen: str | None = None,
+) -> Callable[[F], F]:
+    """Register ``function(sample, rng, **options) -> Fit`` as a method.
+
+    Parameters
+    ----------
+    oracle
+        It also takes ``support``, the boolean mask of the true variables.
+    missing
+        It accepts NaN in ``sample.X``.
+    confounders
+        It adjusts for ``sample.confounders``.
+    penalty, penalty_options
+        It also takes ``penalty``, by default this one with these parameters. Every registered
+        penalty then gives a method ``<name>_<penalty>``.
+    concave_only
+        It refuses penalties whose derivative increases.
+    screen
+        The screening step that precedes it by default.
+    """
+    supplied = ["support"] * oracle + ["penalty"] * (penalty is not None)
+    return _register(
+        "method",
+        name,
+        ("sample", "rng"),
+        supplied,
+        oracle=oracle,
+        missing=missing,
+        confounders=confounders,
+        penalty=penalty,
+        penalty_options=dict(penalty_options or {}),
+        concave_only=concave_only,
+        screen=screen,
+    )
+
+
+def penalty(name: str, *, tune: Mapping[str, Sequence[float]] | None = None) -> Callable[[F], F]:
+    """Register ``function(t, lam, **parameters)``, a penalty's derivative at t = |β|.
+
+    The function works element by element on arrays. If it has an argument ``initial``, that
+    holds the unpenalised fit's |β|. `tune` gives candidate values of the parameters that are
+    chosen together with λ.
+    """
+    grids = {key: tuple(values) for key, values in (tune or {}).items()}
+    return _register("penalty", name, ("t", "lam"), ("initial",), tune=grids)
+
+
+def scenario(name: str) -> Callable[[F], F]:
+    """Register ``function(rng, **parameters) -> (Sample, Truth)`` as a scenario."""
+    return _register("scenario", name, ("rng",))
+
+
+def metric(
+    name: str, *, summary: str = "mean", best: str | None = "low", **advanced: Any
+) -> Callable[[F], F]:
+    """Register ``function(fit, truth) -> value`` as a metric."""
+    if summary not in SUMMARIES:
+        raise unknown(f"metric {name}: summary", summary, SUMMARIES)
+    return _register(
+        "metric", name, ("fit", "truth"), ("sample",), summary=summary, best=best, **advanced
+    )
+
+
+def screen(name: str) -> Callable[[F], F]:
+    """Register ``function(sample, **options) -> scores``; the highest scores are kept."""
+    return _register("screen", name, ("sample",))

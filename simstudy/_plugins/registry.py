@@ -1,0 +1,105 @@
+"""Everything that is registered, built-in or not."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from importlib.metadata import entry_points
+from typing import Any, Literal
+
+from .._errors import InputError, unknown
+from .._options import Option
+
+Kind = Literal["method", "penalty", "scenario", "metric", "screen"]
+
+
+@dataclass(frozen=True, eq=False)
+class Entry:
+    """A registered function. `traits` holds the keywords of its decorator."""
+
+    kind: Kind
+    name: str
+    function: Callable[..., Any]
+    options: Mapping[str, Option]
+    file: str
+    line: int
+    traits: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def where(self) -> str:
+        """The file and line of its definition."""
+        return f"{self.file}:{self.line}"
+
+    @property
+    def module(self) -> str:
+        """The name of the module that defines it."""
+        return getattr(self.function, "__module__", None) or "__main__"
+
+    @property
+    def about(self) -> str:
+        """The first line of its docstring."""
+        return (self.function.__doc__ or "").strip().split("\n")[0]
+
+
+_entries: dict[tuple[Kind, str], Entry] = {}
+_discovered = False
+
+
+def _discover() -> None:
+    """Import the plugins of installed packages, ours first."""
+    global _discovered
+    if _discovered:
+        return
+    _discovered = True
+    points = entry_points(group="simstudy.plugins")
+    for point in sorted(points, key=lambda p: (not p.value.startswith("simstudy."), p.value)):
+        try:
+            point.load()
+        except Exception as error:
+            _discovered = False
+            raise InputError(
+                f"the installed plugin {point.value} cannot be imported: "
+                f"{type(error).__name__}: {error}"
+            ) from error
+
+
+def _redefines(new: Entry, old: Entry) -> bool:
+    """Whether `new` is the same definition run again, as in a notebook or a reloaded module."""
+    if new.module != old.module:
+        return False
+    first, second = (getattr(entry.function, "__globals__", {}) for entry in (old, new))
+    return first is not second or "__file__" not in second or new.line == old.line
+
+
+def add(entry: Entry) -> None:
+    """Register `entry`, unless its name is taken."""
+    if not entry.module.startswith("simstudy."):
+        _discover()
+    old = _entries.get((entry.kind, entry.name))
+    if old is not None and not _redefines(entry, old):
+        owner = "built in" if old.module.startswith("simstudy.") else f"defined at {old.where}"
+        raise InputError(
+            f"{entry.where}: the {entry.kind} {entry.name!r} is already {owner}; "
+            "choose another name"
+        )
+    _entries[entry.kind, entry.name] = entry
+
+
+def discard(which: Callable[[Entry], bool]) -> None:
+    """Forget the entries for which `which` is true."""
+    for key in [key for key, entry in _entries.items() if which(entry)]:
+        del _entries[key]
+
+
+def entries(kind: Kind) -> dict[str, Entry]:
+    """All entries of one kind, by name."""
+    _discover()
+    return {name: entry for (k, name), entry in sorted(_entries.items()) if k == kind}
+
+
+def get(kind: Kind, name: str) -> Entry:
+    """The entry of that name, or an error that lists the choices."""
+    _discover()
+    if not isinstance(name, str) or (kind, name) not in _entries:
+        raise unknown(kind, name, entries(kind))
+    return _entries[kind, name]
