@@ -1,0 +1,168 @@
+"""A penalty's derivative as linear pieces, which compiled code can read.
+
+A penalty is a NumPy function, and a kernel cannot call it. So one NumPy call evaluates it at many
+t for the whole λ grid, and the kernels work on the interpolant. Corners are located exactly, so a
+piecewise linear derivative, such as SCAD's, is reproduced up to rounding. For a curved one,
+`solve_exactly` adds knots at the solution and solves again until both agree there.
+
+A table has the shape (L, P, K, 3): λ, coefficient (P = 1 if all share one derivative), piece, and
+the piece's (first t, value there, slope). Unused pieces start at infinity; there is always one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy._contracts import Array
+from simstudy._penalty import Penalty
+
+from .jit import kernel
+
+HUGE = 1e100  # stands for an infinite derivative
+_OCTAVES = 26
+_PROBES = np.array([0.0, 2.0**-20, 2.0**-10, 2.0**-5, 1.0])
+_ROUNDS = 25
+
+
+@kernel(inline=True)
+def piece_at(table: Array, row: int, t: float) -> int:
+    """The piece of ``table[row]`` that holds t, for the (P, K, 3) table of one λ."""
+    low, high = 0, table.shape[1] - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        if table[row, middle, 0] <= t:
+            low = middle
+        else:
+            high = middle
+    return low
+
+
+@kernel()
+def value_at(table: Array, j: int, t: float) -> float:
+    """Coefficient j's derivative at t, from the (P, K, 3) table of one λ."""
+    row = min(j, table.shape[0] - 1)
+    k = piece_at(table, row, t)
+    return max(table[row, k, 1] + table[row, k, 2] * (t - table[row, k, 0]), 0.0)
+
+
+@kernel()
+def _straight(t0: float, q0: float, t1: float, q1: float, t2: float, q2: float) -> bool:
+    return abs((q1 - q0) * (t2 - t0) - (q2 - q0) * (t1 - t0)) <= 1e-13 * (t2 - t0) * max(q0, q1, q2)
+
+
+@kernel()
+def _join(t: Array, q: Array, out: Array) -> int:
+    """Write the fewest pieces through the points (t, q) to `out`, and return their number."""
+    n, count = len(t), 0
+    out[0, 0], out[0, 1] = t[0], q[0]
+    slope = 0.0
+    for i in range(1, n):
+        t0, q0, t1, q1 = out[count, 0], out[count, 1], t[i], q[i]
+        if t1 <= t0 or (i < n - 1 and _straight(t0, q0, t1, q1, t[i + 1], q[i + 1])):
+            continue
+        slope = (q1 - q0) / (t1 - t0)
+        if (
+            i < n - 3
+            and t0 < t[i - 1]
+            and t[i + 1] < t[i + 2] < t[i + 3]
+            and _straight(t[i + 1], q[i + 1], t[i + 2], q[i + 2], t[i + 3], q[i + 3])
+        ):
+            # Straight stretches on both sides of the next gap meet at a corner inside it.
+            after = (q[i + 3] - q[i + 1]) / (t[i + 3] - t[i + 1])
+            reach = (q[i + 1] - q1 - after * (t[i + 1] - t1)) / (slope - after)
+            if 0 < reach < t[i + 1] - t1:
+                t1, q1 = t1 + reach, q[i + 1] - after * (t[i + 1] - t1 - reach)
+        out[count, 2] = slope
+        count += 1
+        out[count, 0], out[count, 1] = t1, q1
+    if slope < 0:  # level off beyond the last point, so as to stay positive
+        out[count, 2] = 0.0
+        count += 1
+    for k in range(count, len(out)):
+        out[k, 0], out[k, 1], out[k, 2] = np.inf, 0.0, 0.0
+    return count
+
+
+@kernel()
+def _joined(t: Array, q: Array) -> Array:
+    wide = np.empty((t.shape[0], t.shape[1], t.shape[2] + 1, 3))
+    most = 0
+    for level in range(t.shape[0]):
+        for row in range(t.shape[1]):
+            most = max(most, _join(t[level, row], q[level, row], wide[level, row]))
+    return wide[:, :, : most + 1].copy()
+
+
+@kernel()
+def _mismatch(table: Array, t: Array, q: Array) -> Array:
+    """For each λ, the largest gap between the table and the true derivative q at t."""
+    gaps = np.zeros(len(t))
+    for level in range(t.shape[0]):
+        for j in range(t.shape[1]):
+            gap = abs(value_at(table[level], j, t[level, j]) - q[level, j]) - 1e-12 * q[level, j]
+            gaps[level] = max(gaps[level], gap)
+    return gaps
+
+
+@dataclass(frozen=True, eq=False)
+class Derivative:
+    """``scale`` · q(t, λ) of `penalty`. `size` is the rough size of the largest coefficient."""
+
+    penalty: Penalty
+    size: float
+    initial: Array | None = None
+    scale: float = 1.0
+
+    def at(self, t: Array, lambdas: Array) -> Array:
+        """The values at t of shape (L, P, K)."""
+        initial = None if self.initial is None else self.initial[:, None]
+        values = self.penalty.derivative(t, lambdas[:, None, None], initial)
+        values *= self.scale
+        return np.minimum(values, HUGE, out=values)
+
+    def through(self, knots: Array, lambdas: Array) -> tuple[Array, Array]:
+        """The knots, spread to the shape (L, P, K), and the table that interpolates at them."""
+        values = self.at(knots, lambdas)
+        knots = np.full(values.shape, knots)
+        return knots, _joined(knots, values)
+
+    def tabulate(self, lambdas: Array, per_octave: int = 4) -> tuple[Array, Array]:
+        """Like `through`, with geometric knots, or just a few if the derivative is linear."""
+        top = 16 * self.size if self.size > 0 else 1.0
+        knots, table = self.through(top * _PROBES, lambdas)
+        if table.shape[2] == 2:
+            return knots, table
+        fine = top * np.exp2(np.arange(-_OCTAVES * per_octave, 1) / per_octave)
+        fine[0] = 0.0
+        return self.through(fine, lambdas)
+
+
+def solve_exactly(
+    derivative: Derivative,
+    lambdas: Array,
+    solve: Callable[[Array, NDArray[np.intp], bool], Array],
+    tolerance: float,
+) -> NDArray[np.intp]:
+    """Run a solver on tables until they are right at its solutions.
+
+    ``solve(table, levels, first)`` returns the solutions, one a row, for ``lambdas[levels]``.
+    After its `first` call, which has every level, it should go on from the solutions that it has.
+    The result lists the levels whose table is still off by more than `tolerance`.
+    """
+    levels = np.arange(len(lambdas))
+    knots, table = derivative.tabulate(lambdas)
+    for attempt in range(_ROUNDS):
+        t = np.abs(solve(table, levels, attempt == 0))
+        true = derivative.at(t[:, :, None], lambdas[levels])[:, :, 0]
+        off = _mismatch(table, t, np.ascontiguousarray(true)) > tolerance
+        levels = levels[off]
+        if not len(levels):
+            break
+        added = t[off].reshape(len(levels), knots.shape[1], -1)
+        knots = np.sort(np.concatenate([knots[off], added], axis=2), axis=2)
+        knots, table = derivative.through(knots, lambdas[levels])
+    return levels

@@ -1,0 +1,181 @@
+"""Penalised quadratic loss on a Gram matrix, over a grid of λ and for any penalty.
+
+The objective is ½βᵀGβ − cᵀβ + scale·Σ p_λ(|βⱼ|), with G = `gram` positive semi-definite and
+c = `linear`. For least squares, G = XᵀX/n and c = Xᵀy/n, once unpenalised columns are projected
+out. `initial` holds the unpenalised fit's |β|, which only an adaptive penalty reads. A coefficient
+with Gⱼⱼ = 0 stays at zero.
+
+Compiled callers use `descent.weighted_lasso`, or `descent.descend` with a table from `pieces`.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy._contracts import Array, Mask
+from simstudy._penalty import Penalty
+
+from .descent import descend_grid
+from .majorise import hat_traces, majorise_grid
+from .pieces import Derivative, solve_exactly
+
+
+class Path(NamedTuple):
+    """The solutions, of shape (L, p), and for each λ whether its iteration converged."""
+
+    coefs: Array
+    converged: Mask
+
+
+def lambda_grid(
+    linear: Array,
+    penalty: Penalty,
+    n_lambda: int,
+    *,
+    ratio: float = 1e-3,
+    start: Array | None = None,
+    initial: Array | None = None,
+    scale: float = 1.0,
+) -> Array:
+    """A falling geometric grid of λ, whatever the scale on which the penalty takes λ.
+
+    At the first λ the derivative outweighs the loss's slope |cⱼ| at zero, so that nothing is
+    selected. At the last it outweighs `ratio`·|cⱼ|. Give the `start` of an iteration that begins
+    at an unpenalised fit: the derivative must then do so at |startⱼ|, and at `ratio` times that.
+    """
+    bound = np.abs(linear) / scale
+    if not bound.any():
+        return np.geomspace(1.0, ratio, n_lambda)
+    t = np.zeros(len(bound))
+    if start is not None:
+        t, bound = np.concatenate([t, np.abs(start)]), np.concatenate([bound, bound])
+        initial = None if initial is None else np.concatenate([initial, initial])
+    top = penalty.smallest_lambda(bound, t, initial)
+    bottom = penalty.smallest_lambda(ratio * bound, ratio * t, initial)
+    if bottom >= top:
+        bottom = ratio * top
+    return top * (bottom / top) ** (np.arange(n_lambda) / max(n_lambda - 1, 1))
+
+
+def descent_path(
+    gram: Array,
+    linear: Array,
+    penalty: Penalty,
+    lambdas: Array,
+    *,
+    start: Array | None = None,
+    initial: Array | None = None,
+    scale: float = 1.0,
+    tol: float = 1e-9,
+) -> Path:
+    """Local minima by coordinate descent, with exact zeros.
+
+    Each λ starts from `start`. Without one, the first starts from zero and each other from the
+    solution before it; a penalty with an infinite derivative at zero then selects nothing.
+    `tol` bounds the last sweep's steps, relative to the largest coefficient.
+    """
+    gram, linear = np.ascontiguousarray(gram), np.ascontiguousarray(linear)
+
+    def solve(table: Array, coefs: Array, first: bool) -> Mask:
+        return descend_grid(gram, linear, table, coefs, first and start is None, tol)
+
+    derivative = derivative_for(gram, linear, penalty, start, initial, scale)
+    begin = np.zeros(len(linear)) if start is None else start
+    return follow(solve, derivative, lambdas, begin, 10 * tol * np.abs(linear).max(initial=0))
+
+
+def mm_path(
+    gram: Array,
+    linear: Array,
+    penalty: Penalty,
+    lambdas: Array,
+    *,
+    start: Array,
+    initial: Array | None = None,
+    scale: float = 1.0,
+    epsilon: float = 1e-6,
+    zero: float = 1e-3,
+    drop: bool = False,
+    tol: float = 1e-6,
+) -> Path:
+    """Limits of the local quadratic (MM) iteration, which starts from `start` at every λ.
+
+    A step is β ← (G + Σ)⁻¹c with Σ = diag{scale·q_λ(|βⱼ|)/(`epsilon` + |βⱼ|)}, until no
+    coefficient moves by more than `tol`. Those below `zero` are set to 0 at the end (Hunter and
+    Li 2005) or, with `drop`, as soon as they get there (Fan and Li 2001), which is faster.
+    `epsilon`, `zero` and `tol` are on the coefficients' scale.
+    """
+    gram, linear = np.ascontiguousarray(gram), np.ascontiguousarray(linear)
+
+    def solve(table: Array, coefs: Array, first: bool) -> Mask:
+        return majorise_grid(gram, linear, table, coefs, epsilon, zero if drop else 0.0, tol)
+
+    derivative = derivative_for(gram, linear, penalty, start, initial, scale)
+    path = follow(solve, derivative, lambdas, start, tol * gram.diagonal().max(initial=0), zero)
+    path.coefs[np.abs(path.coefs) < zero] = 0.0
+    return path
+
+
+def effective_df(
+    gram: Array,
+    penalty: Penalty,
+    lambdas: Array,
+    coefs: Array,
+    *,
+    initial: Array | None = None,
+    scale: float = 1.0,
+) -> Array:
+    """d(λ) = tr{(G + Σ)⁻¹G} over the non-zero coefficients; Σ = diag{scale·q_λ(|βⱼ|)/|βⱼ|}."""
+    t = np.abs(coefs)
+    slopes = scale * penalty.derivative(t, lambdas[:, None], initial)
+    weights = np.divide(slopes, t, out=np.full(t.shape, np.inf), where=t > 0)
+    return hat_traces(np.ascontiguousarray(gram), weights)
+
+
+def derivative_for(
+    gram: Array,
+    linear: Array,
+    penalty: Penalty,
+    start: Array | None = None,
+    initial: Array | None = None,
+    scale: float = 1.0,
+) -> Derivative:
+    """The penalty's derivative, to be tabulated over the sizes that this problem's β can have."""
+    curvature = gram.diagonal()
+    size = (np.abs(linear[curvature > 0]) / curvature[curvature > 0]).max(initial=0)
+    if start is not None:
+        size = max(size, np.abs(start).max(initial=0))
+    return Derivative(penalty, float(size), initial if penalty.adaptive else None, scale)
+
+
+def follow(
+    solve: Callable[[Array, Array, bool], Mask],
+    derivative: Derivative,
+    lambdas: Array,
+    start: Array,
+    tolerance: float,
+    zero: float = 0.0,
+) -> Path:
+    """The path of a compiled solver, with the derivative right to `tolerance` at its solutions.
+
+    ``solve(table, coefs, first)`` improves each row of `coefs` in place under the same row of
+    `table`, and says which converged. Its `first` call has every λ and begins at `start`.
+    Coefficients below `zero` are not checked.
+    """
+    lambdas = np.asarray(lambdas, dtype=np.float64)
+    coefs = np.full((len(lambdas), len(start)), start, dtype=np.float64)
+    converged = np.ones(len(lambdas), dtype=bool)
+
+    def improve(table: Array, levels: NDArray[np.intp], first: bool) -> Array:
+        rows = coefs[levels]
+        converged[levels] = solve(table, rows, first)
+        coefs[levels] = rows
+        return np.where(np.abs(rows) < zero, 0.0, rows) if zero else rows
+
+    if coefs.size:
+        converged[solve_exactly(derivative, lambdas, improve, tolerance)] = False
+    return Path(coefs, converged)
