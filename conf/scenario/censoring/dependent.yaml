@@ -1,0 +1,4 @@
+# @package scenario
+censoring_law: uniform
+censoring_scale: time
+xi: 0.2

@@ -1,0 +1,3 @@
+# @package scenario
+censoring_law: exponential
+censoring_scale: time

@@ -1,0 +1,3 @@
+# @package scenario
+censoring_law: uniform
+censoring_scale: model

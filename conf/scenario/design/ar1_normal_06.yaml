@@ -1,0 +1,3 @@
+# @package scenario
+design: normal
+rho: 0.6

@@ -1,0 +1,3 @@
+# @package scenario
+design: uniform
+rho: 0.5

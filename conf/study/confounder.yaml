@@ -1,0 +1,34 @@
+# @package _global_
+defaults:
+  - optional /table: confounder
+  - override /scenario/design: ar1_normal_06
+  - override /scenario/censoring: uniform_model
+  - _self_
+
+study_name: confounder
+title: "Low-dimensional confounder adjustment and high-dimensional penalized estimation, Tables 1-2"
+paper: confounder
+reps: 1000
+bootstrap: 0
+scenario:
+  name: regression
+  p: 1000
+  coef: [0.5, 1, 1.5, 2, 2.5]
+  censoring: 0.25
+  confounder_exponent: 4  # g3(u) = -exp(4u) fits Table 2; the paper prints -exp(-4u), which is -4
+grid:
+  d: [1, 3]
+  error: [extreme_value, normal]
+  n: [200, 400]
+levels:
+  d:
+    1: {confounders: [reciprocal]}
+    3: {confounders: [cosine, reciprocal, exponential]}
+  error:
+    # Our errors have median 0; this paper's is the log of a unit exponential, with median log(log 2).
+    extreme_value: {intercept: -0.36651292058166435}
+methods: [aft_spline, aft_linear, aft_unadjusted, cox_adjusted, cox_unadjusted]
+main: aft_spline
+metrics:
+  [underfit, overfit, correct_zero_rate, incorrect_zero_rate, tp, fp,
+   ree, squared_error, mme, mme_mad, seconds]

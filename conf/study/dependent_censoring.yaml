@@ -1,0 +1,31 @@
+# @package _global_
+defaults:
+  - optional /table: dependent_censoring
+  - override /scenario/design: independent_uniform
+  - override /scenario/error: normal
+  - override /scenario/censoring: uniform_model
+  - _self_
+
+study_name: dependent_censoring
+title: "PIPW against PROM as censoring comes to depend on the covariates"
+paper: null
+reps: 500
+bootstrap: 0
+# Example 1 of Wang, Zhou and Li (2013), censored at U(-2, c) + xi * x1, with c calibrated.
+scenario:
+  name: regression
+  p: 20
+  coef: [1.5, 0.7, 1, -0.5]
+  intercept: 1
+  hetero: [0, 0, 0, -0.742]
+  zero_below: 0.001  # x4 has slope 0.0005 at tau = 0.25, which the paper counts as zero
+  censoring_min: -2
+grid:
+  n: [500]
+  censoring: [0.3]
+  tau: [0.5]
+  xi: [0, -1, -2, -3]
+methods: [prom_oracle_sir, pipw, prom_sir]
+main: prom_sir
+metrics: [tp_with_intercept, fp, oracle_proportion, bias, mse, squared_error, c_statistic, seconds]
+terms: [intercept, x1, x2, x3, x4]

@@ -1,0 +1,35 @@
+# @package _global_
+defaults:
+  - optional /table: prom_bandwidth
+  - override /scenario/design: independent_uniform
+  - override /scenario/error: normal
+  - override /scenario/censoring: uniform_model
+  - _self_
+
+study_name: prom_bandwidth
+title: "Censored quantile regression at fixed bandwidths (Wang, Zhou and Li 2013), Table 3"
+paper: prom
+reps: 500
+bootstrap: 0
+# The scenario equals that of prom_example1, so both studies see the same data sets.
+scenario:
+  name: regression
+  p: 20
+  coef: [1.5, 0.7, 1, -0.5]
+  intercept: 1
+  hetero: [0, 0, 0, -0.742]
+  zero_below: 0.001  # x4 has slope 0.0005 at tau = 0.25, which the paper counts as zero
+  censoring_min: -2
+grid:
+  n: [500]
+  censoring: [0.15]
+  tau: [0.25]
+  c: [0.2, 0.4, 0.6, 0.8, 1.0, 1.2, 1.4, 1.6, 1.8, 2.0]
+levels:
+  censoring:  # the paper's U(-2, 18) and U(-2, 8); any other rate is calibrated
+    0.15: {censoring_max: 18}
+    0.3: {censoring_max: 8}
+methods: [prom_mave, prom_sir]
+main: prom_sir
+metrics: [tp_with_intercept, fp, oracle_proportion, mse, seconds]
+terms: [intercept, x1, x2, x3, x4]

@@ -1,0 +1,115 @@
+"""Any covariate design joined to an outcome model, censoring and missingness."""
+
+from __future__ import annotations
+
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from simstudy import InputError, Sample, Truth
+from simstudy._contracts import Array
+
+from .calibration import POINTS, coordinates
+from .censoring import Censoring
+from .designs import Design, combine, padded
+from .errors import error_law
+from .missingness import Missingness, remove
+from .outcome import Outcome
+
+# Quantiles count as linear when 1 + γᵀx is negative for no more than this share of the cases.
+NEGLIGIBLE = 1e-4
+
+
+def _frozen(values: Array) -> Array:
+    values.flags.writeable = False
+    return values
+
+
+class Model:
+    """A calibrated data-generating model. Get one from `calibrated`, which caches it."""
+
+    def __init__(
+        self, design: Design, outcome: Outcome, censoring: Censoring, missingness: Missingness
+    ) -> None:
+        self.design, self.outcome, self.censoring = design, outcome, censoring
+        p = design.p
+        self._coef = _frozen(padded("coef", outcome.coef, p))
+        self._hetero = padded("hetero", outcome.hetero, p)
+        self._dependence = censoring.xi * padded("xi_coef", censoring.direction, p)
+        self._hazards = missingness.coefficients(p)
+        self._quantiles: dict[float, tuple[float, Array]] = {}
+        self._log_width = 0.0
+        error_law(outcome.error)
+        if censoring.rate or missingness.rate:
+            self._calibrate(missingness)
+
+    def _calibrate(self, missingness: Missingness) -> None:
+        """Set the censoring's width and the missingness intercepts on a reference population."""
+        points = coordinates()
+        errors = error_law(self.outcome.error).quantile(next(points))
+        U = np.array([next(points) for _ in self.outcome.confounders]).reshape(-1, POINTS).T
+        weights = np.vstack([self._coef, self._hetero, self._dependence, self._hazards[:, 2:]])
+        signal, spread, shift, *indices = self.design.project(weights, points)
+        y = self.outcome.response(signal, spread, U, errors)
+        if self.censoring.rate:
+            self._log_width = self.censoring.log_width(y - shift)
+        if missingness.rate:
+            if self.censoring.rate:
+                y = np.minimum(y, shift + self.censoring.quantile(next(points), self._log_width))
+            logits = np.array(indices) + self._hazards[:, :1] + self._hazards[:, 1:2] * y
+            self._hazards[:, 0] += missingness.shift(logits)
+
+    def draw(self, rng: np.random.Generator, n: int) -> tuple[Sample, Truth]:
+        """One sample of `n` cases, and the truth behind it."""
+        outcome, censoring = self.outcome, self.censoring
+        X = self.design.draw(rng, n)
+        U = rng.random((n, len(outcome.confounders)))
+        spread = combine(X, self._hetero) if outcome.hetero else 0.0
+        errors = error_law(outcome.error).draw(rng, n)
+        y = outcome.response(combine(X, self._coef), spread, U, errors)
+        event = None
+        if censoring.rate:
+            limit = censoring.quantile(rng.random(n), self._log_width)
+            if censoring.xi:
+                limit += combine(X, self._dependence)
+            y, event = np.minimum(y, limit), y <= limit
+        if len(self._hazards):
+            remove(rng, X, y, self._hazards)
+        truth = Truth(
+            coef=self._coef,
+            intercept=outcome.intercept,
+            second_moment=self.design.second_moment,
+            quantile=self.quantile,
+        )
+        return Sample(X, y, event, confounders=U if outcome.confounders else None), truth
+
+    @cached_property
+    def _share_of_negative_scales(self) -> float:
+        if not self._hetero.any():
+            return 0.0
+        return float(np.mean(self.design.project(self._hetero[None], coordinates()) < -1))
+
+    def quantile(self, tau: float) -> tuple[float, Array]:
+        """The τth conditional quantile's intercept α + σQ(τ) and slopes β + σQ(τ)γ."""
+        if tau not in self._quantiles:
+            outcome, shift = self.outcome, 0.0
+            if tau != 0.5:
+                if self._share_of_negative_scales > NEGLIGIBLE:
+                    raise InputError(
+                        f"hetero={list(outcome.hetero)} leaves no linear quantile at tau={tau:g}: "
+                        f"1 + hetero·x is negative for {self._share_of_negative_scales:.2%} of "
+                        "cases; use tau=0.5, smaller values or design=uniform"
+                    )
+                shift = outcome.sigma * float(error_law(outcome.error).quantile(tau))
+            coef = self._coef + shift * self._hetero
+            coef[np.abs(coef) < outcome.zero_below] = 0.0
+            self._quantiles[tau] = outcome.intercept + shift, _frozen(coef)
+        return self._quantiles[tau]
+
+
+@lru_cache(maxsize=256)
+def calibrated(
+    design: Design, outcome: Outcome, censoring: Censoring, missingness: Missingness
+) -> Model:
+    """The model with these parts, calibrated once per process and without random numbers."""
+    return Model(design, outcome, censoring, missingness)

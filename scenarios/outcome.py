@@ -1,0 +1,30 @@
+"""The outcome model, T = α + βᵀx + Σ gⱼ(uⱼ) + σ·|1 + γᵀx|·ε."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from simstudy._contracts import Array
+
+from .confounders import Effect, total_effect
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The model's constants, named as the parameters of the `regression` scenario."""
+
+    coef: tuple[float, ...]
+    intercept: float = 0.0
+    error: str = "normal"
+    sigma: float = 1.0
+    hetero: tuple[float, ...] = ()
+    confounders: tuple[Effect, ...] = ()
+    confounder_exponent: float = 4.0
+    zero_below: float = 0.0
+
+    def response(self, signal: Array, spread: Array | float, U: Array, errors: Array) -> Array:
+        """T, from βᵀx (`signal`), γᵀx (`spread`), the confounders and ε."""
+        response = self.intercept + signal + self.sigma * abs(1 + spread) * errors
+        if self.confounders:
+            response += total_effect(self.confounders, self.confounder_exponent, U)
+        return response
