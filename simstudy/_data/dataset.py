@@ -1,0 +1,217 @@
+"""From a table's columns to a `Sample`: indicators, missing values and the response."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._contracts import Array, Mask, Sample
+from .._errors import InputError
+from . import columns
+from .table import Table, listing
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """A sample with its names. `time` is the response as the file gives it, before any log."""
+
+    sample: Sample
+    terms: list[str]
+    confounders: list[str]
+    time: Array
+    time_name: str
+    log: bool
+    notes: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """One column: numbers, or for a categorical one the positions of its labels in `levels`."""
+
+    name: str
+    values: Array
+    levels: list[str] | None = None
+
+    def varies(self, rows: Mask | slice = slice(None)) -> bool:
+        """Whether it takes two values or more in those rows."""
+        values = self.values[rows]
+        return len(np.unique(values[~np.isnan(values)])) > 1
+
+
+def _variable(table: Table, j: int, name: str, numeric: bool) -> Variable:
+    if numeric:
+        advice = ", or name the column in `categorical`"
+        return Variable(name, columns.numbers(table, j, advice))
+    labels = columns.labels(table, j)
+    levels = columns.levels(labels)
+    code: dict[str | None, int] = {level: k for k, level in enumerate(levels)}
+    return Variable(name, np.array([code.get(label, np.nan) for label in labels], float), levels)
+
+
+def _named(table: Table, names: Sequence[str], categorical: set[int]) -> list[Variable]:
+    """The columns that the user asked for, under the names that the user gave them."""
+    variables = []
+    for name in names:
+        j = table.find(name)
+        if j not in categorical and (reason := columns.unusable(table, j)):
+            raise InputError(f"{table.source}: column {name} cannot be used: {reason}")
+        numeric = j not in categorical and columns.is_numeric(table, j)
+        variables.append(_variable(table, j, name, numeric))
+    return variables
+
+
+def _others(
+    table: Table, taken: set[int], categorical: set[int], notes: list[str]
+) -> list[Variable]:
+    """Every further column that can be a covariate."""
+    variables = []
+    for j, name in enumerate(table.names):
+        if j in taken or not (name or any(cell != "" for cell in table.columns[j])):
+            continue
+        numeric, reason = False, None
+        if j not in categorical:
+            numeric = columns.is_numeric(table, j)
+            reason = columns.unusable(table, j) or columns.bookkeeping(table, j, numeric)
+        if reason:
+            notes.append(f"Left out {name or f'column {j + 1}'}: {reason}.")
+        else:
+            table.find(name)  # refuses a name that two columns share
+            variables.append(_variable(table, j, name, numeric))
+    return variables
+
+
+def _varying(variables: list[Variable], rows: Mask | slice, notes: list[str]) -> list[Variable]:
+    constant = [variable for variable in variables if not variable.varies(rows)]
+    if constant:
+        notes.append(f"Left out {listing(v.name for v in constant)}: constant in the rows used.")
+    return [variable for variable in variables if variable not in constant]
+
+
+def _complete(table: Table, variables: Sequence[Variable], notes: list[str]) -> Mask:
+    """The rows in which none of `variables` is missing."""
+    gaps = np.isnan([v.values for v in variables]).reshape(len(variables), len(table.rows))
+    keep = ~gaps.any(axis=0)
+    if not keep.all():
+        counts = gaps.sum(axis=1)
+        worst = [k for k in np.argsort(-counts, kind="stable") if counts[k]]
+        causes = listing(f"{variables[k].name}: {counts[k]}" for k in worst)
+        if not keep.any():
+            raise InputError(f"{table.source}: every row has a missing value ({causes})")
+        notes.append(f"Dropped {(~keep).sum()} of {len(keep)} rows with missing values ({causes}).")
+    return keep
+
+
+def _matrix(variables: list[Variable], keep: Mask, notes: list[str]) -> tuple[Array, list[str]]:
+    """Numbers as they are, and an indicator for each level of a text column but its first."""
+    parts, terms = [np.empty((keep.sum(), 0))], []
+    for variable in _varying(variables, keep, notes):
+        values = variable.values[keep, None]
+        if variable.levels is None:
+            parts.append(values)
+            terms.append(variable.name)
+            continue
+        codes, counts = np.unique(values[~np.isnan(values)].astype(int), return_counts=True)
+        names = [variable.levels[k] for k in codes]
+        parts.append(np.where(np.isnan(values), np.nan, values == codes[1:]))
+        terms += [f"{variable.name}={name}" for name in names[1:]]
+        sizes = listing(f"{name}: {count}" for name, count in zip(names, counts, strict=True))
+        notes.append(f"Coded {variable.name} as indicators against {names[0]} (rows of {sizes}).")
+    return np.hstack(parts), terms
+
+
+def _covariates(
+    table: Table,
+    names: Sequence[str] | None,
+    others: Sequence[str],
+    categorical: Sequence[str],
+    notes: list[str],
+) -> list[Variable]:
+    """The named covariates, or by default all columns but the `others`."""
+    taken: set[int] = set()
+    for name in [*others, *(names or ())]:
+        if (j := table.find(name)) in taken:
+            raise InputError(f"column {name} is named twice; a column can have only one role")
+        taken.add(j)
+    factors = set(map(table.find, categorical))
+    if names is None:
+        return _varying(_others(table, taken, factors, notes), slice(None), notes)
+    if idle := factors - taken:
+        raise InputError(f"categorical column {table.names[min(idle)]} is not among the covariates")
+    return _varying(_named(table, names, factors), slice(None), notes)
+
+
+def _require_terms(table: Table, terms: Sequence[str], notes: Sequence[str]) -> None:
+    if not terms:
+        raise InputError(" ".join([f"{table.source} has no usable covariate.", *notes]))
+    if "intercept" in terms:
+        raise InputError(f"{table.source}: rename column intercept; the model's own has that name")
+
+
+def design(
+    table: Table, covariates: Sequence[str] | None = None, categorical: Sequence[str] = ()
+) -> tuple[Array, list[str], list[str]]:
+    """The covariate matrix of the complete rows, its column names, and notes on how it was made."""
+    notes = list(table.notes)
+    variables = _covariates(table, covariates, (), categorical, notes)
+    X, terms = _matrix(variables, _complete(table, variables, notes), notes)
+    _require_terms(table, terms, notes)
+    return X, terms, notes
+
+
+def build(
+    table: Table,
+    *,
+    time: str,
+    event: str | None = None,
+    event_values: Sequence[str] = (),
+    covariates: Sequence[str] | None = None,
+    confounders: Sequence[str] = (),
+    categorical: Sequence[str] = (),
+    log: bool = True,
+    keep_missing: bool = False,
+) -> Dataset:
+    """The sample in those columns of `table`.
+
+    Parameters
+    ----------
+    event
+        Without it nothing is censored.
+    covariates
+        By default every other column, but for row names, identifiers, dates and remarks.
+    categorical
+        Columns that become indicators even if they hold numbers.
+    keep_missing
+        Keep the rows in which only covariates are missing.
+    """
+    notes = list(table.notes)
+    outcome = [Variable(time, columns.numbers(table, table.find(time)))]
+    if log and (bad := np.flatnonzero(outcome[0].values <= 0)).size:
+        rows = f" (nor are rows {listing(table.rows[i] for i in bad[1:])})" if bad.size > 1 else ""
+        raise table.fault(
+            bad[0],
+            table.find(time),
+            f"is not a positive time{rows}, so it has no logarithm; "
+            "correct it, or give --no-log to model the column as it is",
+        )
+    if event is not None:
+        outcome.append(
+            Variable(event, columns.events(table, table.find(event), event_values, notes))
+        )
+    roles = [*(variable.name for variable in outcome), *confounders]
+    predictors = _covariates(table, covariates, roles, categorical, notes)
+    adjusted = _named(table, confounders, set(map(table.find, categorical)))
+
+    keep = _complete(table, outcome + adjusted + ([] if keep_missing else predictors), notes)
+    X, terms = _matrix(predictors, keep, notes)
+    U, confounder_terms = _matrix(adjusted, keep, notes)
+    _require_terms(table, terms, notes)
+    if incomplete := np.isnan(X).any(axis=1).sum():
+        notes.append(f"Kept {incomplete} rows with missing covariates, which the method handles.")
+    times = outcome[0].values[keep]
+    flags = None if event is None else outcome[1].values[keep]
+    if flags is not None and not flags.any():
+        raise InputError(f"{table.source}, column {event}: none of the rows used has an event")
+    sample = Sample(X, np.log(times) if log else times, flags, confounders=U)
+    return Dataset(sample, terms, confounder_terms, times, time, log, notes)

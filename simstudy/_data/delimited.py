@@ -1,0 +1,103 @@
+"""Text files: their encoding, their separator and their rows."""
+
+from __future__ import annotations
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator, Sequence
+from itertools import islice
+
+from .._errors import InputError
+from .cells import is_number, tidy
+from .table import HEADER_WITHIN, Row, header_score
+
+_SEPARATORS = ",;\t| "
+# UTF-32's mark begins with UTF-16's, so it is tried first.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
+}
+_CONTROL = re.compile("[\x00-\x08\x0e-\x19]")
+
+
+def _evident_encoding(raw: bytes) -> str | None:
+    """The encoding that a byte-order mark shows, or UTF-16's zero in every other byte."""
+    for mark, encoding in _MARKS.items():
+        if raw.startswith(mark):
+            return encoding
+    start = raw[:400]
+    for offset, encoding in enumerate(("utf-16-be", "utf-16-le")):
+        if start[offset::2].count(0) > len(start) / 4:
+            return encoding
+    return None
+
+
+def _is_mostly_utf8(raw: bytes) -> bool:
+    text = raw.decode(errors="replace")
+    invalid = text.count("\ufffd")
+    return sum(not character.isascii() for character in text) > 3 * invalid
+
+
+def decode(source: str, raw: bytes, encoding: str | None, notes: list[str]) -> str:
+    """The text of a file: in the given or evident encoding, else UTF-8, else Windows-1252."""
+    encoding = encoding or _evident_encoding(raw)
+    try:
+        text = raw.decode(encoding or "utf-8")
+    except LookupError:
+        raise InputError(f"encoding {encoding!r} is unknown; try utf-8 or cp1252") from None
+    except UnicodeDecodeError as error:
+        if encoding or _is_mostly_utf8(raw):
+            row = raw.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"{source}, row {row}: byte {raw[error.start]:#x} is not valid "
+                f"{encoding or 'UTF-8'}; correct the cell, or set `encoding`"
+            ) from None
+        # Digits and separators are the same in every legacy code page; only labels can suffer.
+        text = raw.decode("cp1252", errors="backslashreplace")
+        notes.append("The file is not UTF-8; read it as Windows-1252. Set `encoding` otherwise.")
+    if found := _CONTROL.search(text):
+        row = text.count("\n", 0, found.start()) + 1
+        raise InputError(
+            f"{source}, row {row} holds the control character {found[0]!r}; "
+            "is it a CSV, TSV, Excel (.xlsx) or Parquet file?"
+        )
+    return text.lstrip("\ufeff").rstrip("\x1a")
+
+
+def _split(source: str, text: str, separator: str, check: bool = True) -> Iterator[Row]:
+    reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
+    row = 1
+    try:
+        for cells in reader:
+            # A quoted cell may span lines, but not hold whole rows of the table.
+            if check and reader.line_num > row:
+                swallowed = max(cell.count(separator) for cell in cells if "\n" in cell)
+                if swallowed >= max(len(cells) - 1, 2):
+                    raise csv.Error("a quotation mark is not closed")
+            yield row, [tidy(cell) for cell in cells]
+            row = reader.line_num + 1
+    except csv.Error as error:
+        if check:
+            raise InputError(f"{source}, row {row} cannot be split into fields: {error}") from None
+
+
+def find_separator(text: str, expected: Sequence[str]) -> str:
+    """The separator that reveals the expected names, and then the most numbers."""
+
+    def score(separator: str) -> tuple[int, int]:
+        rows = _split("", text[:1_000_000], separator, check=False)
+        top = [cells for _, cells in islice(rows, HEADER_WITHIN)]
+        names = max((header_score(cells, expected)[0] for cells in top), default=0)
+        return names, sum(is_number(cell) for cells in top for cell in cells)
+
+    return max(_SEPARATORS, key=score)
+
+
+def rows(source: str, text: str, separator: str) -> list[Row]:
+    """The rows of a delimited text, numbered by the line on which each starts."""
+    return list(_split(source, text, separator))
