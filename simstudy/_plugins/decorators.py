@@ -104,13 +104,48 @@ def scenario(name: str) -> Callable[[F], F]:
 
 
 def metric(
-    name: str, *, summary: str = "mean", best: str | None = "low", **advanced: Any
+    name: str,
+    *,
+    summary: str = "mean",
+    best: str | float | None = "low",
+    relative: bool = False,
+    needs_se: bool = False,
+    block: bool = False,
 ) -> Callable[[F], F]:
-    """Register ``function(fit, truth) -> value`` as a metric."""
+    """Register ``function(fit, truth) -> value`` as a metric; it may also take ``sample``.
+
+    The value is a number, one per variable, or one per term with the intercept first. NaN means
+    that it is undefined for this fit.
+
+    Parameters
+    ----------
+    summary
+        How replicates are combined: "mean" (or "proportion" and "count", for 0/1 values and
+        whole numbers), "median", "sd", "mad" or "robust_sd".
+    best
+        "low", "high", a number that is the ideal, or None if methods are not to be ranked.
+    relative
+        Each value is divided by that of the study's `reference` method on the same replicate.
+    needs_se
+        It applies only to methods that give standard errors.
+    block
+        It is called once for many replicates, with a leading axis on every array.
+    """
     if summary not in SUMMARIES:
         raise unknown(f"metric {name}: summary", summary, SUMMARIES)
+    ideal = isinstance(best, int | float) and not isinstance(best, bool)
+    if not ideal and best not in ("low", "high", None):
+        raise unknown(f"metric {name}: best", best, ("low", "high", "a number", None))
     return _register(
-        "metric", name, ("fit", "truth"), ("sample",), summary=summary, best=best, **advanced
+        "metric",
+        name,
+        ("fit", "truth"),
+        ("sample",),
+        summary=summary,
+        best=best,
+        relative=relative,
+        needs_se=needs_se,
+        block=block,
     )
 
 

@@ -1,0 +1,98 @@
+"""Paired comparisons of two methods on the same replicates."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtr, stdtrit
+
+from .._contracts import Array
+from .summaries import Estimate, estimate
+
+ALPHA = 0.05
+
+
+class Contrast(NamedTuple):
+    """A difference, with its 95% t interval and two-sided p-value."""
+
+    difference: float
+    mcse: float
+    lower: float
+    upper: float
+    p_value: float
+    n_pairs: int
+
+
+def _pair(summary: str, first: Array, second: Array, seed: int) -> tuple[Estimate, Estimate, int]:
+    both = ~(np.isnan(first) | np.isnan(second))
+    a, b = (estimate(summary, values[both], seed) for values in (first, second))
+    return a, b, int(both.sum())
+
+
+def _test(a: Estimate, b: Estimate, pairs: int) -> Contrast:
+    with np.errstate(invalid="ignore"):
+        gap = Estimate(a.value - b.value, a.noise - b.noise)
+    difference, mcse = gap.value, gap.mcse
+    if pairs < 2 or not math.isfinite(mcse):
+        return Contrast(difference, math.nan, math.nan, math.nan, math.nan, pairs)
+    if mcse > 1e-12 * abs(difference):
+        p_value = 2 * float(stdtr(pairs - 1, -abs(difference) / mcse))
+    else:
+        # The difference never varied, so t is undefined: this is the sign test.
+        p_value = 0.5 ** (pairs - 1) if difference else 1.0
+    margin = mcse * float(stdtrit(pairs - 1, 1 - ALPHA / 2))
+    return Contrast(difference, mcse, difference - margin, difference + margin, p_value, pairs)
+
+
+def contrast(summary: str, first: Array, second: Array, seed: int) -> Contrast:
+    """The summary of `first` less that of `second`, on the replicates where both have a value."""
+    return _test(*_pair(summary, first, second, seed))
+
+
+def _p_value(summary: str, best: str | float, first: Array, second: Array, seed: int) -> float:
+    """The test that two methods are equally good.
+
+    They are equally far from a target when they are equal or mirror each other about it, so
+    both of those hypotheses must be rejected.
+    """
+    a, b, pairs = _pair(summary, first, second, seed)
+    p_value = _test(a, b, pairs).p_value
+    if isinstance(best, str):
+        return p_value
+    return max(p_value, _test(a, Estimate(2 * best - b.value, -b.noise), pairs).p_value)
+
+
+def holm(p_values: Sequence[float]) -> Array:
+    """Holm's (1979) step-down adjustment. NaN is no test, and stays NaN."""
+    given = np.array(p_values, dtype=float)
+    tests = np.count_nonzero(~np.isnan(given))
+    order = np.argsort(given)[:tests]
+    given[order] = np.minimum(np.maximum.accumulate(given[order] * np.arange(tests, 0, -1)), 1)
+    return given
+
+
+def marks(
+    summary: str, best: str | float, values: Mapping[str, Array], seed: int
+) -> dict[str, str]:
+    """The mark, "best", "tied" or "", of each method that has a summary.
+
+    A method is tied when its Holm-adjusted paired test against the best does not reject.
+    """
+    losses = {}
+    for method, own in values.items():
+        value = estimate(summary, own[~np.isnan(own)], seed).value
+        if not math.isnan(value):
+            signed = value if best == "low" else -value
+            losses[method] = signed if isinstance(best, str) else abs(value - best)
+    if not losses:
+        return {}
+    leader = min(losses, key=losses.__getitem__)
+    rest = [method for method in losses if losses[method] > losses[leader]]
+    tests = [_p_value(summary, best, values[method], values[leader], seed) for method in rest]
+    result = dict.fromkeys(losses, "best")
+    for method, p_value in zip(rest, holm(tests), strict=True):
+        result[method] = "" if p_value < ALPHA or math.isinf(losses[method]) else "tied"
+    return result

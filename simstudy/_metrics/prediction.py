@@ -1,0 +1,159 @@
+"""Metrics of the linear predictor.
+
+Sums avoid BLAS, whose rounding varies with the shape of a block and the number of threads.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from itertools import groupby
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from .._contracts import Array, FitBlock, Mask, Sample
+from .._errors import InputError
+from .._plugins.decorators import metric
+from .blocks import TruthBlock
+from .estimation import errors
+
+# Above this many covariates, it pays to pick out the non-zero coefficients of each fit.
+FEW = 32
+
+_rows: WeakKeyDictionary[Sample, Mask | slice] = WeakKeyDictionary()
+
+
+def _complete(sample: Sample) -> Mask | slice:
+    """An index of the cases with no missing covariate."""
+    rows = _rows.get(sample)
+    if rows is None:
+        missing = np.isnan(sample.X)
+        rows = _rows[sample] = ~missing.any(axis=1) if missing.any() else slice(None)
+    return rows
+
+
+def _predictor(sample: Sample, coef: Array) -> Array:
+    """xᵢᵀ·coef for the complete cases."""
+    X = sample.X
+    if len(coef) > FEW:
+        used = np.flatnonzero(coef)
+        X, coef = X[:, used], coef[used]
+    return np.einsum("ij,j->i", X, coef)[_complete(sample)]
+
+
+def _each(fit: FitBlock, score: Callable[[int], float]) -> Array:
+    values = np.full(len(fit.ok), np.nan)
+    with np.errstate(invalid="ignore"):
+        values[fit.ok] = [score(row) for row in np.flatnonzero(fit.ok).tolist()]
+    return values
+
+
+def _mean_square(fit: FitBlock, samples: Sequence[Sample], coef: Array) -> Array:
+    def score(row: int) -> float:
+        predictor = _predictor(samples[row], coef[row])
+        return (predictor * predictor).sum() / len(predictor)
+
+    return _each(fit, score)
+
+
+def _quadratic_forms(vectors: Array, matrix: Array) -> Array:
+    """vᵀMv for each row v."""
+    if len(matrix) <= FEW:
+        columns = np.ascontiguousarray(vectors.T)
+        total = np.zeros(len(vectors))
+        for column, weights in zip(columns, matrix, strict=True):
+            total += column * sum(w * other for w, other in zip(weights, columns, strict=True))
+        return total
+    total = np.full(len(vectors), np.nan)
+    for row in np.flatnonzero(~np.isnan(vectors[:, 0])):
+        used = np.flatnonzero(vectors[row])
+        part = vectors[row, used]
+        total[row] = (matrix[np.ix_(used, used)] * np.outer(part, part)).sum()
+    return total
+
+
+@metric("mad", block=True)
+def mad(fit: FitBlock, truth: TruthBlock, sample: Sequence[Sample]) -> Array:
+    """The mean absolute error of the linear predictor, intercept included, over the sample."""
+    error = errors(fit, truth)
+
+    def score(row: int) -> float:
+        deviations = _predictor(sample[row], error[row, 1:]) + error[row, 0]
+        return np.abs(deviations).sum() / len(deviations)
+
+    return _each(fit, score)
+
+
+@metric("model_error", block=True)
+def model_error(fit: FitBlock, truth: TruthBlock) -> Array:
+    """The mean of (β̂ − β)ᵀE(xxᵀ)(β̂ − β)."""
+    error, parts, start = fit.coef - truth.coef, [], 0
+    for second_moment, run in groupby([each.second_moment for each in truth.each]):
+        if second_moment is None:
+            raise InputError(
+                "it needs the scenario's Truth(second_moment=...); mme uses the sample's instead"
+            )
+        stop = start + len(list(run))
+        parts.append(_quadratic_forms(error[start:stop], np.asarray(second_moment(), float)))
+        start = stop
+    return np.concatenate(parts)
+
+
+@metric("mrme", summary="median", block=True, relative=True)
+def mrme(fit: FitBlock, truth: TruthBlock) -> Array:
+    """The median ratio of the model error to the reference method's."""
+    return model_error(fit, truth)
+
+
+@metric("mme", summary="median", block=True)
+def mme(fit: FitBlock, truth: TruthBlock, sample: Sequence[Sample]) -> Array:
+    """The median of (β̂ − β)ᵀS(β̂ − β), where S is the sample's XᵀX/n."""
+    return _mean_square(fit, sample, fit.coef - truth.coef)
+
+
+@metric("mme_mad", summary="mad", block=True)
+def mme_mad(fit: FitBlock, truth: TruthBlock, sample: Sequence[Sample]) -> Array:
+    """The unscaled median absolute deviation of the errors behind mme."""
+    return mme(fit, truth, sample)
+
+
+@metric("ree", block=True)
+def ree(fit: FitBlock, truth: TruthBlock, sample: Sequence[Sample]) -> Array:
+    """The mean of (β̂ − β)ᵀS(β̂ − β)/βᵀSβ, where S is the sample's XᵀX/n."""
+    signal = _mean_square(fit, sample, truth.coef)
+    return mme(fit, truth, sample) / np.where(signal > 0, signal, np.nan)
+
+
+def concordance(y: Array, event: Mask, predictor: Array) -> float:
+    """The share of comparable pairs in which the longer survivor has the higher `predictor`.
+
+    A pair is comparable when one case has an event while the other is known to survive it.
+    Tied predictions count one half. With no comparable pair the result is NaN.
+    """
+    order = np.lexsort((~event, y))
+    y, event, predictor = y[order], event[order], predictor[order]
+    # Events precede censored cases at a tied time, so an event's survivors are a tail of the order.
+    times = y[event]
+    tied = np.searchsorted(times, times, "right") - np.searchsorted(times, times)
+    starts = np.searchsorted(y, times) + tied
+    pairs = int((len(y) - starts).sum())
+    balance = 0
+    for first in range(0, len(times), 256):
+        own, start = predictor[event][first : first + 256, None], starts[first : first + 256, None]
+        later = np.arange(start[0, 0], len(y)) >= start
+        others = predictor[start[0, 0] :]
+        balance += np.count_nonzero(later & (others > own))
+        balance -= np.count_nonzero(later & (others < own))
+    return 0.5 + balance / (2 * pairs) if pairs else np.nan
+
+
+@metric("c_statistic", best="high", block=True)
+def c_statistic(fit: FitBlock, truth: TruthBlock, sample: Sequence[Sample]) -> Array:
+    """The mean concordance of the linear predictor with survival, in the fitted sample."""
+
+    def score(row: int) -> float:
+        data = sample[row]
+        rows = _complete(data)
+        return concordance(data.y[rows], data.event[rows], _predictor(data, fit.coef[row]))
+
+    return _each(fit, score)
