@@ -108,6 +108,11 @@ def _mismatch(table: Array, t: Array, q: Array) -> Array:
     return gaps
 
 
+def no_penalty() -> Array:
+    """The table of q = 0."""
+    return np.array([[[[0.0, 0.0, 0.0], [np.inf, 0.0, 0.0]]]])
+
+
 @dataclass(frozen=True, eq=False)
 class Derivative:
     """``scale`` · q(t, λ) of `penalty`. `size` is the rough size of the largest coefficient."""

@@ -11,7 +11,7 @@ Compiled callers use `descent.weighted_lasso`, or `descent.descend` with a table
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -153,22 +153,23 @@ def derivative_for(
 
 
 def follow(
-    solve: Callable[[Array, Array, bool], Mask],
+    solve: Callable[[Array, Array, bool], NDArray[Any]],
     derivative: Derivative,
     lambdas: Array,
     start: Array,
     tolerance: float,
     zero: float = 0.0,
+    status: type = bool,
 ) -> Path:
     """The path of a compiled solver, with the derivative right to `tolerance` at its solutions.
 
     ``solve(table, coefs, first)`` improves each row of `coefs` in place under the same row of
-    `table`, and says which converged. Its `first` call has every λ and begins at `start`.
-    Coefficients below `zero` are not checked.
+    `table`, and returns a `status` for each, which is 0 if it did not converge. Its `first` call
+    has every λ and begins at `start`. Coefficients below `zero` are not checked.
     """
     lambdas = np.asarray(lambdas, dtype=np.float64)
     coefs = np.full((len(lambdas), len(start)), start, dtype=np.float64)
-    converged = np.ones(len(lambdas), dtype=bool)
+    converged: NDArray[Any] = np.ones(len(lambdas), dtype=status)
 
     def improve(table: Array, levels: NDArray[np.intp], first: bool) -> Array:
         rows = coefs[levels]

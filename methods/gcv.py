@@ -1,0 +1,89 @@
+"""Generalised cross-validation for penalised estimating functions (Johnson, Lin and Zeng 2008)."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy import FitError
+from simstudy._contracts import Array
+from simstudy._penalty import Penalty
+
+from .solvers import quadratic
+
+_TIE = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """The path that holds the lowest GCV, with `best` the place of that value on it.
+
+    `status` is what the solver reported for each λ.
+    """
+
+    penalty: Penalty
+    lambdas: Array
+    coefs: Array
+    status: NDArray[Any]
+    best: int
+    df: float
+    gcv: float
+
+    @property
+    def coef(self) -> Array:
+        """The chosen coefficients."""
+        return self.coefs[self.best]
+
+    @property
+    def lam(self) -> float:
+        """The chosen λ."""
+        return float(self.lambdas[self.best])
+
+    @property
+    def tuning(self) -> dict[str, float]:
+        """The entries for ``Fit.tuning``."""
+        return {"lam": self.lam, **self.penalty.tuned, "df": self.df, "gcv": self.gcv}
+
+
+def choose_by_gcv(
+    gram: Array,
+    start: Array,
+    n: int,
+    penalty: Penalty,
+    n_lambda: int,
+    solve: Callable[[Penalty, Array], quadratic.Path],
+    loss: Callable[[Array], Array],
+) -> Choice:
+    """Minimise GCV(λ) = ν̂(λ)/{1 − d(λ)/n}² over λ and the penalty's tuned parameters.
+
+    Here d(λ) = tr{(A + Σ_λ)⁻¹A}, with Σ_λ = diag{q_λ(|βⱼ|)/|βⱼ|} on the selected variables.
+    Where SCAD or hard thresholding gives one fit over a range of λ, the smallest λ is taken.
+
+    Parameters
+    ----------
+    gram, start
+        The slope matrix A and the unpenalised solution, for standardised covariates.
+    solve
+        Maps a penalty and a grid of λ to the solutions and a status for each.
+    loss
+        Maps solutions to their estimated mean squared errors ν̂.
+    """
+    initial = np.abs(start)
+    choices = []
+    for candidate in penalty.candidates():
+        lambdas = quadratic.lambda_grid(
+            gram @ start, candidate, n_lambda, start=start, initial=initial
+        )
+        coefs, status = solve(candidate, lambdas)
+        df = quadratic.effective_df(gram, candidate, lambdas, coefs, initial=initial)
+        gcv = loss(coefs) / (1 - df / n) ** 2
+        if np.isfinite(gcv).any():
+            best = int(np.flatnonzero(gcv <= np.nanmin(gcv) * (1 + _TIE))[-1])
+            choices.append(Choice(candidate, lambdas, coefs, status, best, df[best], gcv[best]))
+    if not choices:
+        raise FitError("GCV is not finite at any lam")
+    return min(choices, key=lambda choice: choice.gcv)

@@ -1,0 +1,182 @@
+"""The Buckley–James iteration: impute the censored responses, refit, and repeat."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy._contracts import Array, Mask
+
+from .descent import descend, workspace
+from .jit import kernel
+
+MAX_STEPS = 400
+_MEMORY = 100
+
+
+@kernel()
+def _sort(values: Array, event: Mask, order: NDArray[np.intp]) -> None:
+    """Sort `order` by value, events first at a tie. It is quick if the order is nearly right."""
+    n = len(order)
+    gap, budget = 1, 20 * n
+    while gap:
+        for k in range(gap, n):
+            case, place = order[k], k
+            value = values[case]
+            while place >= gap:
+                other = order[place - gap]
+                if values[other] < value or (
+                    values[other] == value and event[other] >= event[case]
+                ):
+                    break
+                order[place] = other
+                place -= gap
+            order[place] = case
+            budget -= k - place
+            if budget < 0:
+                break
+        if budget < 0:  # far from sorted: go on as a Shell sort
+            budget = 2**62
+            while 3 * gap + 1 < n:
+                gap = 3 * gap + 1
+        else:
+            gap //= 3
+
+
+@kernel(vectorise=True)
+def impute(
+    columns: Array, y: Array, event: Mask, coef: Array, order: NDArray[np.intp], residuals: Array
+) -> float:
+    """Write ξᵢ(β) − βᵀxᵢ to `residuals`, and return its mean. `columns` is Xᵀ.
+
+    In sorted order, let mₖ be the Kaplan–Meier mean of the residuals from place k on. A censored
+    case has mₖ = mₖ₊₁, which is also its imputed value; an event takes 1/(n − k) of the mass.
+    """
+    n = len(y)
+    for i in range(n):
+        residuals[i] = y[i]
+    for j in range(len(coef)):
+        slope = coef[j]
+        if slope != 0:
+            for i in range(n):
+                residuals[i] -= slope * columns[j, i]
+    _sort(residuals, event, order)
+    mean = residuals[order[n - 1]]
+    for k in range(n - 2, -1, -1):
+        i = order[k]
+        mean += event[i] / (n - k) * (residuals[i] - mean)
+        residuals[i] = residuals[i] if event[i] else mean
+    return mean
+
+
+@kernel(vectorise=True)
+def _linear_term(columns: Array, gram: Array, coef: Array, residuals: Array, out: Array) -> None:
+    """Xᵀξ/n = Xᵀ(ξ − Xβ)/n + Gβ."""
+    for j in range(len(coef)):
+        total = 0.0
+        for i in range(len(residuals)):
+            total += columns[j, i] * residuals[i]
+        total /= len(residuals)
+        for k in range(len(coef)):
+            total += gram[j, k] * coef[k]
+        out[j] = total
+
+
+@kernel(inline=True)
+def _period(history: Array, step: int, coef: Array, tol: float) -> int:
+    """How many steps ago the iteration was last within `tol` of `coef`; 0 if it never was."""
+    for lag in range(1, min(step + 1, _MEMORY) + 1):
+        slot = (step + 1 - lag) % _MEMORY
+        j = 0
+        while j < len(coef) and abs(history[slot, j] - coef[j]) <= tol:
+            j += 1
+        if j == len(coef):
+            return lag
+    return 0
+
+
+@kernel()
+def iterate(
+    columns: Array,
+    y: Array,
+    event: Mask,
+    gram: Array,
+    table: Array,
+    shifts: Array,
+    coefs: Array,
+    tol: float,
+) -> NDArray[np.intp]:
+    """Solve U(β)/n − q(|β|)·sgn β = shift from each row of `coefs`, in place.
+
+    `table` (see `pieces`) and `shifts` have a row for each row of `coefs`, or one for all.
+    Returns each row's cycle length: 1 for a fixed point, and 0 if it did not settle. A cycle is
+    resolved by a last fit to the mean of its imputed responses; an unsettled iteration likewise,
+    from its last 100 steps.
+    """
+    n, p = len(y), len(gram)
+    residuals, linear = np.empty(n), np.empty(p)
+    order, first_order = np.arange(n), np.arange(n)
+    history, linears = np.empty((_MEMORY, p)), np.empty((_MEMORY, p))
+    cycles = np.zeros(len(coefs), np.intp)
+    work = workspace(p)
+    for row in range(len(coefs)):
+        coef, pieces = coefs[row], table[min(row, len(table) - 1)]
+        shift = min(row, len(shifts) - 1)
+        impute(columns, y, event, coef, first_order, residuals)
+        for i in range(n):
+            order[i] = first_order[i]
+        step = period = 0
+        solved = True
+        for step in range(MAX_STEPS):
+            slot = step % _MEMORY
+            _linear_term(columns, gram, coef, residuals, linear)
+            for j in range(p):
+                linear[j] -= shifts[shift, j]
+                history[slot, j], linears[slot, j] = coef[j], linear[j]
+            solved = descend(gram, linear, pieces, coef, 1e-9, work)
+            period = _period(history, step, coef, tol)
+            if period or not solved:
+                break
+            impute(columns, y, event, coef, order, residuals)
+        if solved and period != 1:
+            span = period if period else _MEMORY
+            for j in range(p):
+                linear[j] = 0.0
+                for lag in range(span):
+                    linear[j] += linears[(step - lag) % _MEMORY, j] / span
+            solved = descend(gram, linear, pieces, coef, 1e-9, work)
+        cycles[row] = period if solved else 0
+    return cycles
+
+
+@kernel()
+def imputed_residuals(columns: Array, y: Array, event: Mask, coefs: Array) -> Array:
+    """ξ(β) − Xβ for each row β of `coefs`."""
+    residuals = np.empty((len(coefs), len(y)))
+    order = np.arange(len(y))
+    for row in range(len(coefs)):
+        impute(columns, y, event, coefs[row], order, residuals[row])
+    return residuals
+
+
+def martingale_terms(X: Array, residuals: Array, event: Mask) -> Array:
+    """Wᵢ = ∫{xᵢ − x̄(t)}{t − E(e | e > t)} dM̂ᵢ(t), one row a case, from the raw residuals.
+
+    x̄(t) is the mean over eⱼ ≥ t, and dM̂ᵢ = dNᵢ − 1(eᵢ ≥ t)dΛ̂ with the Nelson–Aalen Λ̂.
+    """
+    order = np.argsort(residuals)
+    times, first, place = np.unique(residuals[order], return_index=True, return_inverse=True)
+    X, event = X[order], event[order]
+    at_risk = len(X) - first
+    hazard = np.add.reduceat(event.astype(np.float64), first) / at_risk
+    means = np.cumsum(X[::-1], axis=0)[::-1][first] / at_risk[:, None]
+    # t − E(e | e > t) is minus the area under the survival curve beyond t, over its height at t.
+    survival = np.cumprod(1 - hazard[:-1])
+    area = np.cumsum((survival * np.diff(times))[::-1])[::-1]
+    gap = np.append(-area / survival, 0.0)
+    jumps = (event * gap[place])[:, None] * (X - means[place])
+    drift = X * np.cumsum(gap * hazard)[place, None]
+    drift -= np.cumsum(means * (gap * hazard)[:, None], axis=0)[place]
+    terms = np.empty(X.shape)
+    terms[order] = jumps - drift
+    return terms
