@@ -1,0 +1,236 @@
+"""The penalised Cox model, h(t | x, U) = h₀(t) exp(xᵀβ + Uᵀγ) (Cox 1972; Fan and Li 2002).
+
+Coefficients are log hazard ratios. The screening step is in `screens`.
+"""
+
+from __future__ import annotations
+
+import warnings
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+import simstudy
+from simstudy import Fit, FitError, Sample
+from simstudy._contracts import Array, Mask
+from simstudy._options import Count, NonNegative, PositiveCount
+from simstudy._penalty import Penalty
+
+from . import bic_selection as selection
+from .confounders import LINEAR, UNADJUSTED, adjustment
+from .solvers import cox_path, quadratic
+
+Ties = Literal["efron", "breslow"]
+
+#: The smallest λ of a grid, as a share of the largest.
+GRID_RATIO = 0.01
+
+_MONOTONE = "the partial likelihood is monotone"
+
+
+class CoxObjective:
+    """−ℓ(β, γ)/n + Σ p_λ(|βⱼ|), for standardised columns `x` and unpenalised columns `z`.
+
+    A vector θ holds γ and then β. `null` is the fit with β = 0.
+    """
+
+    def __init__(self, x: Array, z: Array, y: Array, event: Mask, ties: Ties) -> None:
+        selection.require_events(event)
+        self.n, self.free = len(y), z.shape[1]
+        self.spare = int(event.sum()) - self.free
+        if self.spare < 1:
+            raise FitError(f"too few events: {event.sum()}, for {self.free} confounders")
+        self.likelihood = cox_path.PartialLikelihood(x, z, y, event, ties == "efron")
+        (self.null,), (self.null_loglik,), (converged,) = self.likelihood.elastic(lasso=np.inf)
+        if not converged:
+            raise FitError(f"{_MONOTONE}: the confounders alone put the events in order")
+
+    @cached_property
+    def ridge(self) -> Array:
+        """The nearly unpenalised θ, which exists even where the likelihood has no maximum."""
+        (theta,), _, (converged,) = self.likelihood.elastic(ridge=selection.RIDGE)
+        if not converged:
+            raise FitError("the initial ridge fit did not converge")
+        return theta
+
+    @cached_property
+    def infinite_confounders(self) -> int:
+        """The number of directions in which γ has no finite estimate."""
+        return self.likelihood.infinite_directions(self.null, np.arange(self.free))
+
+    def _used(self, theta: Array) -> NDArray[np.intp]:
+        return np.flatnonzero((theta != 0) | (np.arange(len(theta)) < self.free))
+
+    def is_finite(self, theta: Array) -> bool:
+        """Whether β is a true estimate, and not a point on the way to infinity."""
+        infinite = self.likelihood.infinite_directions(theta, self._used(theta))
+        return infinite <= self.infinite_confounders
+
+    def unpenalised(self) -> Array:
+        """The θ that maximises the partial likelihood. A constant column gets 0."""
+        varies = self._used(self.likelihood.columns.any(axis=1) * 1.0)
+        if len(varies) - self.free > self.spare:
+            raise FitError("no unpenalised fit: there are more covariates than events")
+        matrix = self.likelihood.information(np.zeros(len(self.null)), varies)
+        rank, taken = (
+            int((np.linalg.eigvalsh(block) > 1e-10).sum())
+            for block in (matrix, matrix[: self.free, : self.free])
+        )
+        if rank - taken < len(varies) - self.free:
+            raise FitError(
+                f"no unpenalised fit: {len(varies) - self.free} covariates have rank "
+                f"{rank - taken} among the cases at risk"
+            )
+        (theta,), _, (converged,) = self.likelihood.elastic()
+        if not (converged and self.is_finite(theta)):
+            raise FitError(f"{_MONOTONE}: a coefficient is infinite without a penalty")
+        return theta
+
+    def model_errors(self, theta: Array) -> Array:
+        """Standard errors of the unpenalised β, from the inverse of the observed information."""
+        used, errors = self._used(theta), np.full(len(theta), np.nan)
+        matrix = self.n * self.likelihood.information(theta, used)
+        errors[used] = np.sqrt(np.abs(np.linalg.pinv(matrix, 1e-13, hermitian=True).diagonal()))
+        return errors[self.free :]
+
+    def _initial(self, penalty: Penalty) -> Array | None:
+        return np.abs(self.ridge[self.free :]) if penalty.adaptive else None
+
+    def grid(self, penalty: Penalty, n_lambda: int) -> Array:
+        """Down from the λ that selects nothing."""
+        slope = self.likelihood.score(self.null)[self.free :]
+        slope[np.abs(slope) < 10 * cox_path.TOLERANCE] = 0.0
+        start = self.ridge[self.free :] if selection.traps_at_zero(penalty) else None
+        return quadratic.lambda_grid(
+            slope, penalty, n_lambda, ratio=GRID_RATIO, start=start, initial=self._initial(penalty)
+        )
+
+    def path(self, penalty: Penalty, lambdas: Array, most: int | None = None) -> selection.Path:
+        """Local minima along `lambdas`, until over `most` variables are selected."""
+        warm = not selection.traps_at_zero(penalty)
+        start = self.null if warm else self.ridge
+        thetas, loglik, converged = self.likelihood.path(
+            penalty, lambdas, start, warm=warm, initial=self._initial(penalty), most=most
+        )
+        gammas, betas = np.hsplit(thetas, [self.free])
+        return selection.Path(penalty, lambdas, betas, gammas, -2 * loglik / self.n, converged)
+
+    def first_finite(self, ranking: list[tuple[selection.Path, int]]) -> tuple[selection.Path, int]:
+        """The best of the ranked solutions at which no coefficient is infinite."""
+        for place, (path, level) in enumerate(ranking):
+            if self.is_finite(np.r_[path.nuisance[level], path.coefs[level]]):
+                if place:
+                    message = f"{_MONOTONE} at BIC's choice of lam; this is the best finite fit"
+                    warnings.warn(message, stacklevel=2)
+                return path, level
+        raise FitError(f"{_MONOTONE}: a coefficient is infinite at this lam")
+
+
+def _fit(
+    sample: Sample,
+    rng: np.random.Generator,
+    penalty: Penalty,
+    n_basis: int,
+    ties: Ties,
+    lam: float | None,
+    n_lambda: int,
+    bootstrap: int,
+) -> Fit:
+    """Follow the path on standardised covariates, and choose λ by BIC."""
+    additive = adjustment(sample, n_basis)
+    (x, factor), z = selection.standardised(sample.X), additive.columns
+    objective = CoxObjective(x, z, sample.y, sample.event, ties)
+    if objective.infinite_confounders:
+        warnings.warn(
+            f"{_MONOTONE} in the confounders: their effects are infinite, but the other "
+            "coefficients hold",
+            stacklevel=2,
+        )
+
+    errors = shown = None
+    if lam == 0 or not sample.p:
+        theta, tuning = objective.unpenalised(), {"lam": 0.0}
+        gamma, beta = np.split(theta, [objective.free])
+        errors = objective.model_errors(theta)
+    else:
+        most = objective.spare // 2 if lam is None else sample.p
+        paths = [
+            objective.path(one, selection.down_to(objective.grid(one, n_lambda), lam), most)
+            for one in penalty.candidates()
+        ]
+        ranking = selection.ranked(paths, sample.n, most, lam is not None)
+        path, level = objective.first_finite(ranking)
+        gamma, beta = path.nuisance[level], path.coefs[level]
+        tuning, shown = path.tuning(level, sample.n), path.shown(factor)
+        selection.warn_if_cut_short(path, level)
+
+    def refit(cases: NDArray[np.intp]) -> Array:
+        """The β of a resample, with the same columns and λ."""
+        again = CoxObjective(x[cases], z[cases], sample.y[cases], sample.event[cases], ties)
+        if shown is None:
+            return again.unpenalised()[again.free :]
+        route = again.path(path.penalty, path.lambdas[: level + 1])
+        again.first_finite([(route, level)])
+        return route.last()
+
+    if bootstrap:
+        errors, tuning["bootstrap_failed"] = selection.resampled_errors(
+            refit, sample.n, bootstrap, rng
+        )
+    return Fit(
+        coef=beta * factor,
+        se=None if errors is None else np.where(beta != 0, errors * factor, np.nan),
+        tuning=tuning,
+        scale="hazard",
+        path=shown,
+        curves=additive.curves(gamma),
+    )
+
+
+@simstudy.method("cox_adjusted", penalty="scad", screen="cox_adjusted", confounders=True)
+def cox_adjusted(
+    sample: Sample,
+    rng: np.random.Generator,
+    penalty: Penalty,
+    ties: Ties = "efron",
+    lam: NonNegative | None = None,
+    n_lambda: PositiveCount = 25,
+    bootstrap: Count = 0,
+) -> Fit:
+    """The penalised Cox model, with a linear term for each confounder.
+
+    Minimises −ℓ(β, γ)/n + Σⱼ p_λ(|βⱼ|) for the log partial likelihood ℓ, and chooses λ by
+    BIC = −2ℓ/n + df·Cₙ·log(n)/n. This is method (d) of "Low-dimensional Confounder Adjustment
+    and High-dimensional Penalized Estimation for Survival Analysis".
+
+    Parameters
+    ----------
+    ties
+        How tied events enter the partial likelihood.
+    lam
+        A fixed λ in place of BIC's choice; 0 gives the unpenalised fit, with standard errors.
+    n_lambda
+        The size of the λ grid.
+    bootstrap
+        Resamples for the standard errors.
+    """
+    return _fit(sample, rng, penalty, LINEAR, ties, lam, n_lambda, bootstrap)
+
+
+@simstudy.method("cox_unadjusted", penalty="scad", screen="cox_unadjusted")
+def cox_unadjusted(
+    sample: Sample,
+    rng: np.random.Generator,
+    penalty: Penalty,
+    ties: Ties = "efron",
+    lam: NonNegative | None = None,
+    n_lambda: PositiveCount = 25,
+    bootstrap: Count = 0,
+) -> Fit:
+    """The penalised Cox model that ignores the confounders.
+
+    The paper's method (e); the options are those of `cox_adjusted`.
+    """
+    return _fit(sample, rng, penalty, UNADJUSTED, ties, lam, n_lambda, bootstrap)

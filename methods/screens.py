@@ -1,0 +1,116 @@
+"""Screening steps: a score for each covariate on its own. The highest scores are kept.
+
+No score depends on a covariate's origin or unit, and a constant column scores 0. The columns are
+read in blocks, so time is linear in p and memory is not doubled. Equation numbers are those of
+"Low-dimensional Confounder Adjustment and High-dimensional Penalized Estimation for Survival
+Analysis".
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
+
+from simstudy import InputError, Sample
+from simstudy._contracts import Array
+from simstudy._plugins.decorators import screen
+
+from .bic_selection import require_events, standardised
+from .confounders import LINEAR, UNADJUSTED, BasisSize, adjustment
+from .cox import CoxObjective, Ties
+from .solvers import cox_marginal, risk_sets
+from .stute import StuteLoss
+
+RankBy = Literal["likelihood", "coefficient"]
+
+#: Columns at a time: few enough for the work arrays to stay in the processor's cache.
+_BLOCK = 128
+
+
+def _by_blocks(sample: Sample, scores: Callable[[Array], Array]) -> Array:
+    """`scores` of the standardised columns."""
+    result = np.empty(sample.p)
+    for first in range(0, sample.p, _BLOCK):
+        x, _ = standardised(sample.X[:, first : first + _BLOCK])
+        if np.isnan(x[0]).any():
+            raise InputError("screening cannot take missing covariates; use screen=none")
+        result[first : first + _BLOCK] = scores(x)
+    return result
+
+
+def _stute_slopes(sample: Sample, n_basis: int) -> Array:
+    """|β*ⱼ| of (4): the weighted slope, on each covariate, of the partial residuals from (3)."""
+    loss = StuteLoss(adjustment(sample, n_basis).columns, sample.y, sample.event)
+    weighted = np.zeros(sample.n)
+    weighted[sample.event] = np.sqrt(loss.weights[sample.event]) * loss.residuals(sample.y)
+
+    def slopes(x: Array) -> Array:
+        return np.abs(weighted @ x) / np.maximum(loss.weights @ x**2, 1e-12)
+
+    return _by_blocks(sample, slopes)
+
+
+@screen("aft_spline")
+def spline_screen(sample: Sample, n_basis: BasisSize = 8) -> Array:
+    """The Stute-weighted slope of what a spline in each confounder leaves unexplained."""
+    return _stute_slopes(sample, n_basis)
+
+
+@screen("aft_linear")
+def linear_screen(sample: Sample) -> Array:
+    """The Stute-weighted slope of what a linear fit to the confounders leaves unexplained."""
+    return _stute_slopes(sample, LINEAR)
+
+
+@screen("aft_unadjusted")
+def unadjusted_screen(sample: Sample) -> Array:
+    """The Stute-weighted slope of the response, ignoring the confounders."""
+    return _stute_slopes(sample, UNADJUSTED)
+
+
+def _cox_fits(sample: Sample, n_basis: int, ties: Ties, rank_by: RankBy) -> Array:
+    """From a Cox model for each covariate: twice its gain in log likelihood, or its |β|."""
+    z = adjustment(sample, n_basis).columns
+    without = CoxObjective(z[:, :0], z, sample.y, sample.event, ties)
+    order, sets = risk_sets.sort_cases(sample.y, sample.event, ties == "efron")
+    z = z[order]
+
+    def scores(x: Array) -> Array:
+        coef, loglik = cox_marginal.fit_each(x[order], z, sets, without.null)
+        if rank_by == "coefficient":
+            return np.abs(coef)
+        return np.maximum(2 * (loglik - without.null_loglik), 0.0) * (coef != 0)
+
+    return _by_blocks(sample, scores)
+
+
+@screen("cox_adjusted")
+def adjusted_cox_screen(
+    sample: Sample, ties: Ties = "efron", rank_by: RankBy = "likelihood"
+) -> Array:
+    """A Cox model for each covariate beside the confounders, whose effects are fitted anew."""
+    return _cox_fits(sample, LINEAR, ties, rank_by)
+
+
+@screen("cox_unadjusted")
+def marginal_cox_screen(
+    sample: Sample, ties: Ties = "efron", rank_by: RankBy = "likelihood"
+) -> Array:
+    """A Cox model for each covariate alone."""
+    return _cox_fits(sample, UNADJUSTED, ties, rank_by)
+
+
+@screen("logrank")
+def logrank_screen(sample: Sample, ties: Ties = "efron") -> Array:
+    """The score (log-rank) statistic U(0)²/I(0) of a Cox model for each covariate alone."""
+    require_events(sample.event)
+    order, sets = risk_sets.sort_cases(sample.y, sample.event, ties == "efron")
+    none = np.empty((sample.n, 0))
+
+    def statistics(x: Array) -> Array:
+        _, _, gain = cox_marginal.newton_steps(x[order], none, sets, np.zeros((1, x.shape[1])))
+        return 2 * gain
+
+    return _by_blocks(sample, statistics)

@@ -1,0 +1,176 @@
+"""Proximal Newton steps on −ℓ(β)/n + Σ p(|βⱼ|), where ℓ is the log partial likelihood.
+
+Each step hands a quadratic model to `descent.descend`. The model covers only a working set, the
+variables that are non-zero or about to be, and its Hessian is kept for as long as it gives fast
+progress. The gradient is always exact, and so is the answer.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy._contracts import Array, Mask
+
+from .cox_likelihood import evaluate, information, score
+from .descent import descend, workspace
+from .jit import kernel
+from .pieces import piece_at, value_at
+from .risk_sets import Index, RiskSets
+
+MAX_STEPS = 300
+#: A variable joins the working set once its score passes this share of the penalty's slope.
+_NEARLY = 0.8
+#: The Hessian is renewed after a step that leaves more than this share of the violation.
+_SLOW = 0.3
+_DAMPING = 1e-11
+
+
+@kernel()
+def _rise(table: Array, row: int, old: float, new: float) -> float:
+    """p(new) − p(old): the integral of the tabulated derivative."""
+    low, high = min(old, new), max(old, new)
+    k, area = piece_at(table, row, low), 0.0
+    while low < high:
+        end = min(high, table[row, k + 1, 0])
+        middle = (low + end) / 2 - table[row, k, 0]
+        area += (end - low) * (table[row, k, 1] + table[row, k, 2] * middle)
+        low, k = end, k + 1
+    return area if new > old else -area
+
+
+@kernel()
+def _violation(table: Array, free: int, coef: Array, gradient: Array, member: Mask) -> float:
+    """The largest breach of the optimality conditions; negated if it is not all in `member`."""
+    worst, covered = 0.0, True
+    for j in range(len(coef)):
+        slope = 0.0 if j < free else value_at(table, j - free, abs(coef[j]))
+        if coef[j] == 0:
+            breach = abs(gradient[j]) - slope
+        else:
+            breach = abs(gradient[j] - (slope if coef[j] > 0 else -slope))
+        worst = max(worst, breach)
+        covered &= member[j] or (breach <= 0 and coef[j] == 0)
+    return worst if covered else -worst
+
+
+@kernel()
+def _working_set(table: Array, free: int, coef: Array, gradient: Array, member: Mask) -> Index:
+    """Mark and list the variables that are free, non-zero or close to entering."""
+    chosen, m = np.empty(len(coef), np.intp), 0
+    for j in range(len(coef)):
+        member[j] = (
+            j < free or coef[j] != 0 or abs(gradient[j]) > _NEARLY * value_at(table, j - free, 0.0)
+        )
+        if member[j]:
+            chosen[m] = j
+            m += 1
+    return chosen[:m]
+
+
+@kernel()
+def _rows_for(table: Array, free: int, chosen: Index) -> Array:
+    """A table with one row per chosen variable, where the free ones have no penalty."""
+    rows = np.zeros((len(chosen), table.shape[1], 3))
+    for a in range(len(chosen)):
+        for k in range(table.shape[1]):
+            if chosen[a] >= free:
+                for part in range(3):
+                    rows[a, k, part] = table[min(chosen[a] - free, len(table) - 1), k, part]
+            elif k > 0:
+                rows[a, k, 0] = np.inf
+    return rows
+
+
+@kernel(vectorise=True)
+def _model(
+    hessian: Array, chosen: Index, coef: Array, gradient: Array
+) -> tuple[Array, Array, float]:
+    """The chosen coefficients, the quadratic model's linear term, and `descend`'s unit of size."""
+    m = len(chosen)
+    part, linear, size = np.empty(m), np.empty(m), 1e-300
+    for a in range(m):
+        part[a] = coef[chosen[a]]
+    for a in range(m):
+        total = gradient[chosen[a]]
+        for b in range(m):
+            total += hessian[a, b] * part[b]
+        linear[a] = total
+        size = max(size, total**2 / hessian[a, a], part[a] ** 2 * hessian[a, a])
+    return part, linear, np.sqrt(size)
+
+
+@kernel()
+def newton_grid(
+    columns: Array,
+    free: int,
+    sets: RiskSets,
+    tables: Array,
+    coefs: Array,
+    warm: bool,
+    most: int,
+    tol: float,
+) -> tuple[Array, NDArray[np.bool_]]:
+    """Take each row of `coefs` to a local minimum under its table. Returns ℓ, and if it got there.
+
+    The first `free` variables are not penalised. If `warm`, each row starts from the one before,
+    and the rows after one with over `most` penalised non-zeros are left as copies of it, with
+    ℓ = −∞. `tol` bounds the violation of the optimality conditions.
+    """
+    p, n = columns.shape
+    logliks, converged = np.full(len(coefs), -np.inf), np.zeros(len(coefs), np.bool_)
+    state, trial_state = np.empty((3, n)), np.empty((3, n))
+    gradient, trial, member = np.empty(p), np.empty(p), np.zeros(p, np.bool_)
+    chosen, hessian, work = np.empty(0, np.intp), np.empty((0, 0)), workspace(0)
+    loglik = -np.inf
+    for level in range(len(coefs)):
+        coef, table = coefs[level], tables[level]
+        if warm and level:
+            selected = 0
+            for j in range(p):
+                coef[j] = coefs[level - 1, j]
+                selected += j >= free and coef[j] != 0
+            if selected > most or not converged[level - 1]:
+                converged[level] = converged[level - 1]
+                continue
+        else:
+            loglik = evaluate(columns, sets, coef, state)
+            if loglik == -np.inf:
+                continue
+            score(columns, sets, state, gradient)
+        rows = _rows_for(table, free, chosen)
+        previous, fresh = np.inf, False
+        for _ in range(MAX_STEPS):
+            signed = _violation(table, free, coef, gradient, member)
+            violation = abs(signed)
+            if violation <= tol:
+                converged[level] = True
+                break
+            if not fresh and (signed < 0 or violation > _SLOW * previous):
+                chosen = _working_set(table, free, coef, gradient, member)
+                hessian = information(columns, chosen, sets, state)
+                for a in range(len(chosen)):
+                    hessian[a, a] = max(hessian[a, a], 0.0) + _DAMPING
+                rows, work, fresh = _rows_for(table, free, chosen), workspace(len(chosen)), True
+            previous = violation
+            part, linear, size = _model(hessian, chosen, coef, gradient)
+            descend(hessian, linear, rows, part, max(0.02 * violation / size, 1e-14), work)
+            rise = 0.0
+            for j in range(p):
+                trial[j] = coef[j]
+            for a in range(len(chosen)):
+                trial[chosen[a]] = part[a]
+                rise += _rise(rows, a, abs(coef[chosen[a]]), abs(part[a]))
+            reached = evaluate(columns, sets, trial, trial_state)
+            if (reached - loglik) / n - rise >= -1e-13:
+                for j in range(p):
+                    coef[j] = trial[j]
+                loglik, state, trial_state, fresh = reached, trial_state, state, False
+                score(columns, sets, state, gradient)
+            elif fresh:
+                # Halving a step need not lower a concave penalty; a stiffer model must do so.
+                for a in range(len(chosen)):
+                    hessian[a, a] = 2 * hessian[a, a] + 1e-6
+                work = workspace(len(chosen))
+        logliks[level] = loglik
+    return logliks, converged

@@ -1,0 +1,108 @@
+"""The penalised Cox model over a grid of λ, for any penalty."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from simstudy._contracts import Array, Mask
+from simstudy._penalty import Penalty
+
+from .cox_likelihood import evaluate, information, score
+from .cox_newton import newton_grid
+from .pieces import Derivative, solve_exactly
+from .risk_sets import Index, sort_cases
+
+#: The largest violation of the optimality conditions, on the scale of ℓ/n.
+TOLERANCE = 1e-8
+#: Information that has fallen to this share of its value at zero marks an infinite estimate.
+COLLAPSED = 1e-5
+
+
+class Solutions(NamedTuple):
+    """For each λ: the coefficients, the log likelihood (−∞ if not tried), and convergence."""
+
+    coefs: Array
+    loglik: Array
+    converged: Mask
+
+
+class PartialLikelihood:
+    """ℓ(θ) for θ = (γ, β): the coefficients of `z`, which are free, and then those of `x`.
+
+    The columns should be standardised, since the tolerances are absolute.
+    """
+
+    def __init__(self, x: Array, z: Array, y: Array, event: Mask, efron: bool) -> None:
+        order, self.sets = sort_cases(y, event, efron)
+        self.columns = np.ascontiguousarray(np.column_stack([z, x])[order].T)
+        self.free = z.shape[1]
+
+    def _state(self, theta: Array) -> Array:
+        state = np.empty((3, self.columns.shape[1]))
+        evaluate(self.columns, self.sets, theta, state)
+        return state
+
+    def score(self, theta: Array) -> Array:
+        """The gradient of ℓ/n."""
+        gradient = np.empty(len(theta))
+        score(self.columns, self.sets, self._state(theta), gradient)
+        return gradient
+
+    def information(self, theta: Array, chosen: Index) -> Array:
+        """Minus the Hessian of ℓ/n, in the chosen variables."""
+        return information(self.columns, chosen, self.sets, self._state(theta))
+
+    def infinite_directions(self, theta: Array, chosen: Index) -> int:
+        """In how many directions among the chosen variables a fit has run off towards infinity.
+
+        Along such a direction the likelihood is monotone, and its curvature has died away.
+        """
+        if not len(chosen):
+            return 0
+        values, vectors = np.linalg.eigh(self.information(np.zeros(len(theta)), chosen))
+        basis = vectors[:, values > 1e-9] / np.sqrt(values[values > 1e-9])
+        shares = np.linalg.eigvalsh(basis.T @ self.information(theta, chosen) @ basis)
+        return int((shares < COLLAPSED).sum())
+
+    def _solve(self, tables: Array, coefs: Array, warm: bool, most: int) -> tuple[Array, Mask]:
+        return newton_grid(self.columns, self.free, self.sets, tables, coefs, warm, most, TOLERANCE)
+
+    def elastic(self, lasso: float = 0.0, ridge: float = 0.0) -> Solutions:
+        """The one minimum of −ℓ/n + Σ (lasso·|βⱼ| + ridge·βⱼ²/2). ``lasso=inf`` fits γ alone."""
+        table = np.array([[[[0.0, lasso, ridge], [np.inf, 0.0, 0.0]]]])
+        coefs = np.zeros((1, len(self.columns)))
+        return Solutions(coefs, *self._solve(table, coefs, False, 0))
+
+    def path(
+        self,
+        penalty: Penalty,
+        lambdas: Array,
+        start: Array,
+        *,
+        warm: bool = True,
+        initial: Array | None = None,
+        most: int | None = None,
+    ) -> Solutions:
+        """Local minima of −ℓ/n + Σ p_λ(|βⱼ|), with exact zeros.
+
+        The first λ begins at `start`. If `warm`, each other begins at the solution before it, and
+        the path ends once more than `most` variables are selected or a λ does not converge.
+        """
+        coefs = np.tile(start, (len(lambdas), 1))
+        loglik, converged = np.full(len(lambdas), -np.inf), np.ones(len(lambdas), dtype=bool)
+        limit = len(start) if most is None else most
+
+        def improve(tables: Array, levels: Index, first: bool) -> Array:
+            tried = first | (converged[levels] & np.isfinite(loglik[levels]))
+            rows, at = coefs[levels[tried]], levels[tried]
+            tables = tables if first else tables[tried]
+            loglik[at], converged[at] = self._solve(tables, rows, first and warm, limit)
+            coefs[at] = rows
+            return coefs[levels, self.free :]
+
+        # Standardised log hazard ratios are of the order of 1.
+        derivative = Derivative(penalty, 2.0, initial if penalty.adaptive else None)
+        converged[solve_exactly(derivative, lambdas, improve, 10 * TOLERANCE)] = False
+        return Solutions(coefs, loglik, converged)
