@@ -1,0 +1,142 @@
+"""Applying a layout to a run: which summary belongs at each place of the table."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from .folder import Cell, Key, Run, unique
+from .labels import Labels
+from .layout import Block, Layout
+from .replicates import true_value
+from .text import count
+
+MOST_TERMS = 12
+
+Levels = tuple[str, ...]
+Fitted = tuple[Cell, str]
+
+
+@dataclass(frozen=True)
+class Slot:
+    """One column. `across` holds the levels that it shows; no `block` means failure counts."""
+
+    heading: tuple[str, ...]
+    across: Levels
+    block: Block | None = None
+    metric: str = ""
+    term: str = ""
+
+
+class Arrangement:
+    """A layout's rows and columns for some cells and methods.
+
+    A factor that varies, and that the layout does not place, heads the panels, so that two cells
+    never compete for one place.
+    """
+
+    def __init__(self, run: Run, layout: Layout, cells: list[Cell], methods: list[str]) -> None:
+        self.run, self.layout = run, layout
+        self.labels = Labels(run.config.get("labels"), layout.labels)
+        self.fitted = [(c, m) for c in cells for m in methods if (c, m) in run.fitted]
+        self.cells: list[Cell] = unique(cell for cell, _ in self.fitted)
+        self._order = {**run.levels, "method": methods}
+        names = Counter(self.labels(method) for method in methods)
+        self._alike = {method for method in methods if names[self.labels(method)] > 1}
+        self.panels, self.rows, self.across = (
+            [factor for factor in factors if factor in self._order]
+            for factors in (layout.panels, layout.rows, layout.across)
+        )
+        placed = {*self.panels, *self.rows, *self.across}
+        self.panels[:0] = [factor for factor in run.varying(self.cells) if factor not in placed]
+        if "method" not in placed:
+            self.rows.append("method")
+        self._places = {
+            (self._levels(f, self.panels + self.rows), self._levels(f, self.across)): f
+            for f in self.fitted
+        }
+        self.lines = self._sorted([line for line, _ in self._places], self.panels + self.rows)
+        self.remarks: list[str] = []
+        groups = self._sorted([group for _, group in self._places], self.across)
+        self.slots = [slot for group in groups for slot in self._slots(group)]
+
+    def _levels(self, fitted: Fitted, factors: Sequence[str]) -> Levels:
+        here = self.run.at(fitted[0]) | {"method": fitted[1]}
+        return tuple(here[factor] for factor in factors)
+
+    def _sorted(self, found: list[Levels], factors: Sequence[str]) -> list[Levels]:
+        ranks = [{level: i for i, level in enumerate(self._order[f])} for f in factors]
+        return sorted(set(found), key=lambda row: [r[v] for r, v in zip(ranks, row, strict=True)])
+
+    def _name(self, factor: str, level: str, alone: bool) -> str:
+        if factor == "method" and level in self._alike:
+            return level
+        return (self.labels.setting if alone else self.labels.level)(factor, level)
+
+    def _terms(self, block: Block) -> list[str]:
+        known = unique(t for metric in block.metrics for t in self.run.terms.get(metric, ()))
+        if known == [""]:
+            return known
+        if block.terms:
+            given = {term for terms in self.run.terms.values() for term in terms} - {""}
+            return [term for term in block.terms if term in (known or given or block.terms)]
+        if len(known) > MOST_TERMS:
+            self.remarks.append(
+                f"The first {MOST_TERMS} of {count(len(known), 'term')} are shown; "
+                "summary.parquet has them all."
+            )
+        return known[:MOST_TERMS] or [""]
+
+    def _slots(self, group: Levels) -> Iterator[Slot]:
+        spans = tuple(self._name(f, v, True) for f, v in zip(self.across, group, strict=True))
+        cells = unique(f[0] for (_, levels), f in self._places.items() if levels == group)
+        for block in self.layout.columns:
+            if block.omit and all(self.run.matches(cell, block.omit) for cell in cells):
+                continue
+            metrics = [metric for metric in block.metrics if metric in self.run.metrics]
+            for term in self._terms(block) if metrics else ():
+                for metric in metrics:
+                    heading = self._heading(block, metric, term, cells)
+                    yield Slot(spans + heading, group, block, metric, term)
+        if any(self.run.failed.get(fitted) for fitted in self.fitted):
+            yield Slot((*spans, "Failed"), group)
+
+    def _heading(self, block: Block, metric: str, term: str, cells: list[Cell]) -> tuple[str, ...]:
+        name, span = self.labels(metric), (block.heading,) if block.heading else ()
+        if not term:
+            return (*span, name)
+        label = self.labels(term)
+        if block.truth and (truth := true_value(self.run, cells, term)) is not None:
+            label += f" = {truth:.3g}".replace("-", "−")
+        if len(block.metrics) > 1:
+            return (*span, label, name)
+        alone = len({name for other in self.layout.columns for name in other.metrics}) == 1
+        return (*span, label) if span or (alone and self.layout.caption) else (name, label)
+
+    def fit_at(self, line: Levels, slot: Slot) -> Fitted | None:
+        """The cell and method where a row and a column cross, if that one was run."""
+        return self._places.get((line, slot.across))
+
+    def key_at(self, line: Levels, slot: Slot) -> Key | None:
+        """The summary where a row and a column cross."""
+        fitted = self.fit_at(line, slot)
+        return (*fitted, slot.metric, slot.term) if fitted and slot.block else None
+
+    def shown(self) -> set[Key]:
+        """Every summary that has a place."""
+        return {key for line in self.lines for s in self.slots if (key := self.key_at(line, s))}
+
+    def panel(self, line: Levels) -> str:
+        """The heading of the panel that a row is in."""
+        return ", ".join(self._name(f, v, True) for f, v in zip(self.panels, line, strict=False))
+
+    def stub(self, line: Levels) -> tuple[str, ...]:
+        """The name of a row within its panel."""
+        levels = line[len(self.panels) :]
+        return tuple(self._name(f, v, False) for f, v in zip(self.rows, levels, strict=True))
+
+    def constant(self) -> dict[str, str]:
+        """The factors that have no place, because they have one level throughout."""
+        placed = {*self.panels, *self.rows, *self.across}
+        return {f: v for f, v in self.run.at(self.cells[0]).items() if f not in placed}

@@ -1,0 +1,69 @@
+"""Checking a study's layouts before it runs, and writing its report afterwards."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from .._plugins import registry
+from . import latex, overview, page, tabulate
+from .catalogue import catalogue
+from .figure_choice import requests
+from .files import publish
+from .folder import Run
+from .keys import Names, as_list, checked_labels
+from .labels import DEFAULTS
+from .layout import layouts
+
+
+def _names(config: Mapping[str, Any]) -> Names:
+    """What a layout may name.
+
+    An override can take a factor, method or metric out of the run, and the study's layouts must
+    still work. So whatever is registered, set in the scenario or given a label passes too.
+    """
+    labels = checked_labels("labels", config.get("labels"))
+    choices = {
+        "factor": list(config.get("grid") or ()),
+        "method": [m for m in as_list(config.get("methods") or []) if isinstance(m, str)],
+        "metric": list(registry.entries("metric")) or as_list(config.get("metrics") or []),
+    }
+    tolerated = {*labels, *DEFAULTS, *(config.get("scenario") or ()), *registry.entries("method")}
+    tolerated |= {str(metric) for metric in as_list(config.get("metrics") or [])}
+    tolerated |= {*config} | {
+        f"{entry}_{penalty}"
+        for entry in [*registry.entries("method"), config.get("main")]
+        for penalty in registry.entries("penalty")
+    }
+    return Names(choices, tolerated)
+
+
+def check_layouts(config: Mapping[str, Any]) -> None:
+    """Raise a one-line `InputError` if ``tables``, ``figures`` or ``labels`` cannot be used."""
+    names = _names(config)
+    layouts(config, names)
+    requests(config, names)
+
+
+def write_report(folder: Path) -> None:
+    """Write ``tables/``, ``figures/`` and ``report.html`` from the files of a run's folder."""
+    run = Run(folder)
+    found = catalogue(run)
+    groups = [tabulate.versions(table) for table in found.main + found.extra]
+    tables = [table for group in groups for table in group.values()]
+    if comparison := overview.comparison(run):
+        tables.append(comparison)
+    files = {
+        f"tables/{table.name}.tex": latex.render(table, f"{run.info['name']}-{table.name}").encode()
+        for table in tables
+    }
+    outcomes = []
+    if wanted := requests(run.config):
+        from .figures import draw  # matplotlib takes most of a second to import
+
+        outcomes = draw(run, wanted)
+    for outcome in outcomes:
+        files |= {f"figures/{outcome.name}.{end}": data for end, data in outcome.files.items()}
+    files["report.html"] = page.render(run, groups, outcomes).encode(errors="replace")
+    publish(folder, files)

@@ -1,0 +1,87 @@
+"""Which tables a run gets: those of its layouts, and more for whatever they leave out."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from .arrange import Arrangement
+from .folder import Cell, Run, unique
+from .labels import Labels
+from .layout import Block, Layout, layouts
+
+
+@dataclass(frozen=True)
+class Catalogue:
+    """`extra` holds the per-term metrics that the study's own layouts leave out."""
+
+    main: list[Arrangement]
+    extra: list[Arrangement]
+
+
+def _methods(run: Run, layout: Layout, given: list[Layout]) -> list[str]:
+    """The layout's methods, then those that were added or that no layout would show."""
+    if not layout.methods:
+        return run.methods
+    named = {method for other in given for method in other.methods or run.methods}
+    added = [m for m in run.methods if m in run.info.get("added_methods", ()) or m not in named]
+    return unique([*(m for m in layout.methods if m in run.methods), *added])
+
+
+def default_layout(run: Run, name: str, caption: str, columns: list[Block]) -> Layout:
+    """Up to three varying factors name the rows, and any others head panels."""
+    varying = run.varying(run.cells)
+    rows = varying[-3:] if len(columns) < 6 else varying[-2:]
+    return Layout(name, caption, tuple(columns), rows=(*rows, "method"))
+
+
+def _defaults(run: Run, metrics: list[str], numbered: bool) -> Iterator[tuple[Layout, bool]]:
+    """One table of the metrics that have no terms, and one for each of the others."""
+    labels = Labels(run.config.get("labels"))
+    by_term = [metric for metric in metrics if any(run.terms.get(metric, ()))]
+    whole = [Block((metric,)) for metric in metrics if metric not in by_term]
+    if whole:
+        name, caption = ("table1", run.title) if numbered else ("other", "Further metrics")
+        yield default_layout(run, name, caption, whole), False
+    for i, metric in enumerate(by_term, start=1 + bool(whole)):
+        name = f"table{i}" if numbered else "other_" + re.sub(r"[^\w-]", "-", metric)[:60]
+        yield default_layout(run, name, f"{labels(metric)}, by term", [Block((metric,))]), True
+
+
+def _for_other_cells(given: list[Layout], run: Run) -> Iterator[tuple[Layout, list[Cell]]]:
+    """Each distinct set of columns again, for the cells that no table of those columns shows."""
+    seen: list[tuple[Block, ...]] = []
+    for layout in given:
+        if layout.columns not in seen:
+            seen.append(layout.columns)
+            alike = [other for other in given if other.columns == layout.columns]
+            cells = [c for c in run.cells if not any(run.matches(c, a.where) for a in alike)]
+            caption = f"Further cells, laid out as {layout.name}"
+            note = layout.note if all(a.note == layout.note for a in alike) else ""
+            yield replace(layout, name=f"{layout.name}_other", caption=caption, note=note), cells
+
+
+def catalogue(run: Run) -> Catalogue:
+    """The run's tables. Between them they show every cell, method and metric."""
+    given = layouts(run.config)
+    chosen = [(layout, run.select(layout.where)) for layout in given]
+    main = [
+        Arrangement(run, layout, cells, _methods(run, layout, given))
+        for layout, cells in [*chosen, *_for_other_cells(given, run)]
+    ]
+    main = [table for table in main if any(slot.block for slot in table.slots)]
+    shown = {key for table in main for key in table.shown()}
+    metrics, fitted = {key[2] for key in shown}, {key[:2] for key in shown}
+    extra: list[Arrangement] = []
+    left = [metric for metric in run.metrics if metric not in metrics]
+    if run.fitted - fitted:
+        left = run.metrics
+    for layout, by_term in _defaults(run, left, numbered=not given):
+        taken = {table.layout.name.lower() for table in main + extra}
+        while layout.name.lower() in taken:
+            layout = replace(layout, name=f"{layout.name}_")
+        table = Arrangement(run, layout, run.cells, run.methods)
+        if table.lines:
+            (extra if by_term and shown else main).append(table)
+    return Catalogue(main, extra)

@@ -1,0 +1,86 @@
+"""The ``figures`` key of a study, and the figures that a run gets without it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from .._errors import InputError, unknown
+from .folder import Where
+from .keys import Names, Section, as_list, file_stem
+
+_COMMON = ("kind", "name", "caption", "where", "methods")
+KINDS = {
+    "metric": ("metric", "term", "x", "log"),
+    "nested_loop": ("metric", "term", "log"),
+    "zip": ("term",),
+    "se_sd": ("terms",),
+    "selection": ("terms",),
+    "published": (),
+}
+
+
+@dataclass(frozen=True)
+class Request:
+    """One figure. Whatever is left empty is chosen from the run."""
+
+    kind: str
+    name: str
+    caption: str = ""
+    where: Where = field(default_factory=dict)
+    methods: tuple[str, ...] = ()
+    metric: str = ""
+    term: str = ""
+    terms: tuple[str, ...] = ()
+    x: str = ""
+    log: bool | None = None
+    asked: bool = True
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A figure's files by their ending. With none, `caption` says why it was not drawn."""
+
+    name: str
+    caption: str
+    files: Mapping[str, bytes]
+
+
+def _request(path: str, given: Any, taken: list[str], names: Names | None) -> Request:
+    given = {"kind": given} if isinstance(given, str) else given
+    if not isinstance(given, Mapping) or "kind" not in given:
+        raise InputError(f"{path} needs a kind; choices: {', '.join(KINDS)}")
+    kind = given["kind"]
+    if not isinstance(kind, str) or kind not in KINDS:
+        raise unknown(f"{path}: kind", kind, KINDS)
+    keys = Section(path, given, _COMMON + KINDS[kind], names)
+    numbered = (f"{kind}{f'_{i}' if i > 1 else ''}" for i in range(1, len(taken) + 2))
+    name = file_stem(
+        f"{path}.name", keys.value("name", str, next(n for n in numbered if n not in taken))
+    )
+    if name in taken:
+        raise InputError(f"{path}.name: another figure is already called {name!r}")
+    return Request(
+        kind,
+        name,
+        caption=keys.text("caption"),
+        where=keys.where("where"),
+        methods=keys.list_of("methods", "method"),
+        metric=keys.one_of("metric", "metric"),
+        term=keys.one_of("term", "term"),
+        terms=keys.list_of("terms", "term"),
+        x=keys.one_of("x", "factor"),
+        log=keys.value("log", bool),
+    )
+
+
+def requests(config: Mapping[str, Any], names: Names | None = None) -> list[Request]:
+    """The config's figures: one of each kind for null or true, and none for false."""
+    given = config.get("figures")
+    if given is None or given is True:
+        return [Request(kind, kind, asked=False) for kind in KINDS]
+    found: list[Request] = []
+    for i, item in enumerate([] if given is False else as_list(given)):
+        found.append(_request(f"figures.{i}", item, [request.name for request in found], names))
+    return found

@@ -1,0 +1,164 @@
+"""A run's folder, read into memory."""
+
+from __future__ import annotations
+
+import json
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from .._errors import InputError
+from .text import finite
+
+# A cell is its factors' levels, in the order of `Run.factors`.
+Cell = tuple[str, ...]
+# A cell, a method, a metric and a term.
+Key = tuple[Cell, str, str, str]
+Record = dict[str, Any]
+Where = Mapping[str, Sequence[str]]
+
+AGREES_WITHIN = 3.0
+
+
+def level(value: Any) -> str:
+    """A factor's value as text, the same for 1, 1.0 and "1.0"."""
+    if value is None or value != value:
+        return "null"
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(level, value))}]"
+    text = str(value)
+    if isinstance(value, int) or text.isdigit() or as_number(text) is None:
+        return text
+    return f"{float(text):z.15g}"
+
+
+def as_number(text: str) -> float | None:
+    """The number that a level stands for, if it is one."""
+    try:
+        value = float(text)
+    except ValueError:
+        return None
+    return value if finite(value) and "_" not in text else None
+
+
+def unique(items: Iterable[Any]) -> list[Any]:
+    """`items` without repeats, in order of first appearance."""
+    return list(dict.fromkeys(items))
+
+
+def agrees(record: Record) -> bool | None:
+    """Whether a row of the agreement file agrees; None if we have no value to compare."""
+    z = record["z"]
+    return None if z is None or z != z else abs(z) <= AGREES_WITHIN
+
+
+class Run:
+    """The files of one run. Each record of a Parquet file gains a ``cell``."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        try:
+            self.info: Record = json.loads((folder / "run.json").read_bytes())
+        except (OSError, ValueError) as error:
+            raise InputError(f"{folder} is not a run's folder: {error}") from None
+        self.config: Record = self.info["config"]
+        self.factors: list[str] = list(self.info["factors"])
+        self.summary = self._keyed("summary")
+        self.cell_records = {record["cell"]: record for record in self._read("cells")}
+        self.problems = self._read("problems")
+        self.agreement = self._keyed("agreement")
+        self.comparison = self._keyed("comparison")
+        self.ranking = self._keyed("ranking")
+        self.fitted: set[tuple[Cell, str]] = {key[:2] for key in self.summary}
+        self.fitted |= {(record["cell"], record["method"]) for record in self.problems}
+        seen = [*self.summary, *((r["cell"], r["method"]) for r in self.problems)]
+        self.cells: list[Cell] = unique([*self.cell_records, *(key[0] for key in seen)])
+        self.methods: list[str] = unique([*self.info["methods"], *(key[1] for key in seen)])
+
+    def _read(self, name: str) -> list[Record]:
+        path = self.folder / f"{name}.parquet"
+        if not path.exists():
+            return []
+        try:
+            records: list[Record] = pq.ParquetFile(path).read().to_pylist()
+        except (OSError, pa.ArrowException) as error:
+            raise InputError(f"{path} cannot be read; rerun to restore it: {error}") from None
+        for record in records:
+            record["cell"] = self.cell_of(record)
+        return records
+
+    def _keyed(self, name: str) -> dict[Key, Record]:
+        return {(r["cell"], r["method"], r["metric"], r["term"] or ""): r for r in self._read(name)}
+
+    def cell_of(self, record: Mapping[str, Any]) -> Cell:
+        """The cell that a row of any of the files belongs to."""
+        return tuple(level(record.get(factor)) for factor in self.factors)
+
+    @property
+    def title(self) -> str:
+        """The study's title, or else its name."""
+        return str(self.config.get("title") or self.info["name"])
+
+    @cached_property
+    def terms(self) -> dict[str, list[str]]:
+        """Every metric in the summary, with its terms: ``[""]`` if it is not given by term."""
+        found: dict[str, dict[str, None]] = defaultdict(dict)
+        for _, _, metric, term in self.summary:
+            found[metric][term] = None
+        return {metric: list(terms) for metric, terms in found.items()}
+
+    @cached_property
+    def metrics(self) -> list[str]:
+        """The metrics that were asked for, even if no fit gave a value for them."""
+        asked = [name for name in self.config.get("metrics") or () if isinstance(name, str)]
+        return unique([*asked, *self.terms])
+
+    @cached_property
+    def failed(self) -> dict[tuple[Cell, str], int]:
+        """The number of failed fits of each cell and method."""
+        counts: dict[tuple[Cell, str], int] = defaultdict(int)
+        for record in self.problems:
+            if record["status"] != "warning":
+                counts[record["cell"], record["method"]] += record["count"]
+        return dict(counts)
+
+    @cached_property
+    def levels(self) -> dict[str, list[str]]:
+        """Each factor's levels, in the grid's order."""
+        return {f: unique(cell[i] for cell in self.cells) for i, f in enumerate(self.factors)}
+
+    def at(self, cell: Cell) -> dict[str, str]:
+        """The level of each factor in `cell`."""
+        return dict(zip(self.factors, cell, strict=True))
+
+    def matches(self, cell: Cell, where: Where) -> bool:
+        """Whether `cell` has one of the given levels of every factor in `where`.
+
+        A name that is not a factor of this run is looked up among the scenario's settings.
+        """
+        scenario = self.config.get("scenario") or {}
+        here = {name: level(scenario[name]) for name in where if name in scenario}
+        here |= {factor.removeprefix("scenario."): v for factor, v in self.at(cell).items()}
+        here |= self.at(cell)
+        return all(here.get(name) in allowed for name, allowed in where.items())
+
+    def select(self, where: Where) -> list[Cell]:
+        """The cells that match `where`."""
+        return [cell for cell in self.cells if self.matches(cell, where)]
+
+    def varying(self, cells: Sequence[Cell]) -> list[str]:
+        """The factors that have several levels among `cells`."""
+        return [f for i, f in enumerate(self.factors) if len({cell[i] for cell in cells}) > 1]
+
+    def value(self, key: Key) -> tuple[float, float]:
+        """A summary's value and Monte Carlo error, each NaN if there is none."""
+        record = self.summary.get(key, {})
+        value, mcse = (record.get(name) for name in ("value", "mcse"))
+        return (float("nan") if value is None else value, float("nan") if mcse is None else mcse)

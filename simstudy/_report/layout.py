@@ -1,0 +1,118 @@
+"""The ``tables`` key of a study: which summaries go where in each table."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Annotated, Any
+
+from .._errors import InputError
+from .._options import Positive, Range
+from .folder import Where
+from .keys import Names, Section, checked_labels, file_stem
+
+Digits = Annotated[int, Range(0, 12)]
+
+VERSIONS = ("_mcse", "_published", "_difference")
+_RESERVED = ("comparison", "other")
+_TABLE_KEYS = (
+    "caption",
+    "where",
+    "methods",
+    "panels",
+    "rows",
+    "across",
+    "columns",
+    "digits",
+    "labels",
+    "note",
+)
+_COLUMN_KEYS = ("metric", "terms", "heading", "scale", "digits", "truth", "omit")
+
+
+@dataclass(frozen=True)
+class Block:
+    """One item of ``columns``: each of `metrics` for each of `terms`."""
+
+    metrics: tuple[str, ...]
+    terms: tuple[str, ...] = ()
+    heading: str = ""
+    scale: float = 1.0
+    digits: int | None = None
+    truth: bool = False
+    omit: Where = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """One table. `panels`, `rows` and `across` hold factors, and "method" in one of them."""
+
+    name: str
+    caption: str
+    columns: tuple[Block, ...]
+    where: Where = field(default_factory=dict)
+    methods: tuple[str, ...] = ()
+    panels: tuple[str, ...] = ()
+    rows: tuple[str, ...] = ()
+    across: tuple[str, ...] = ()
+    labels: Mapping[str, str] = field(default_factory=dict)
+    note: str = ""
+
+
+def _block(path: str, given: Any, digits: int | None, names: Names | None) -> Block:
+    keys = Section(
+        path, {"metric": given} if isinstance(given, str) else given, _COLUMN_KEYS, names
+    )
+    metrics = keys.list_of("metric", "metric")
+    if not metrics:
+        raise InputError(f"{path} needs a metric")
+    return Block(
+        metrics,
+        terms=keys.list_of("terms", "term"),
+        heading=keys.text("heading"),
+        scale=keys.value("scale", Positive, 1.0),
+        digits=keys.value("digits", Digits, digits),
+        truth=keys.value("truth", bool, False),
+        omit=keys.where("omit"),
+    )
+
+
+def _layout(name: str, given: Any, names: Names | None) -> Layout:
+    path = f"tables.{name}"
+    keys = Section(path, given, _TABLE_KEYS, names)
+    if not keys.items("columns"):
+        raise InputError(f"{path} needs columns: a list of metrics")
+    panels, rows, across = (
+        keys.list_of(key, "factor", also=["method"]) for key in ("panels", "rows", "across")
+    )
+    placed = [*panels, *rows, *across]
+    for factor in placed:
+        if placed.count(factor) > 1:
+            raise InputError(f"{path}: {factor!r} can be in only one of panels, rows and across")
+    digits = keys.value("digits", Digits)
+    return Layout(
+        name,
+        keys.text("caption"),
+        tuple(
+            _block(f"{path}.columns.{i}", column, digits, names)
+            for i, column in enumerate(keys.items("columns"))
+        ),
+        where=keys.where("where"),
+        methods=keys.list_of("methods", "method"),
+        panels=panels,
+        rows=rows,
+        across=across,
+        labels=checked_labels(f"{path}.labels", keys.given.get("labels")),
+        note=keys.text("note"),
+    )
+
+
+def layouts(config: Mapping[str, Any], names: Names | None = None) -> list[Layout]:
+    """The config's tables. One that is set to null is left out."""
+    given = config.get("tables") or {}
+    if not isinstance(given, Mapping):
+        raise InputError("tables must map names to layouts, as in {table1: {columns: [mad]}}")
+    for name in given:
+        if file_stem("tables", name) in _RESERVED or name.endswith((*VERSIONS, "_other")):
+            raise InputError(f"tables: the name {name!r} is kept for a table that simstudy adds")
+    return [_layout(name, layout, names) for name, layout in given.items() if layout is not None]

@@ -1,0 +1,206 @@
+"""Tables about a run as a whole: its cells, agreement, paired comparisons and failures."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+
+from .folder import AGREES_WITHIN, Cell, Record, Run, agrees, unique
+from .labels import Labels
+from .table import Column, Entry, Row, Table, listing
+from .tabulate import SIGNIFICANCE, decimals
+from .text import DASH, count, finite, number
+
+
+def _labels(run: Run) -> Labels:
+    return Labels(run.config.get("labels"))
+
+
+def cell_phrase(run: Run, cell: Cell) -> str:
+    """A cell, by the factors that tell it from the others."""
+    return _labels(run).settings({f: v for f, v in run.at(cell).items() if len(run.levels[f]) > 1})
+
+
+def _percent(share: float | None) -> str:
+    return f"{100 * share:.1f}%" if share is not None and finite(share) else DASH
+
+
+def cells(run: Run) -> Table:
+    """Each cell's replicates, and the censoring and missingness that its samples had."""
+    labels, records = _labels(run), run.cell_records
+    shares = {
+        heading: name
+        for heading, name in (
+            ("Censored", "censoring_achieved"),
+            ("Incomplete", "missing_achieved"),
+        )
+        if any((record.get(name) or 0) > 0 for record in records.values())
+    }
+    rows = [
+        [
+            *(labels.level(factor, level) for factor, level in run.at(cell).items()),
+            f"{record['reps']:,}",
+            *(_percent(record.get(name)) for name in shares.values()),
+        ]
+        for cell, record in records.items()
+    ]
+    header = [*map(labels, run.factors), "Replicates", *shares]
+    caption = "Cells" + (f", with the achieved share of {' and '.join(shares).lower()} cases")
+    return listing("cells", caption if shares else "Cells", header, rows, stub=len(run.factors))
+
+
+def agreement_sentence(run: Run) -> str:
+    """The share of published values that agree with ours."""
+    verdicts = [agrees(record) for record in run.agreement.values()]
+    good, lacking = verdicts.count(True), verdicts.count(None)
+    compared = len(verdicts) - lacking
+    if not compared:
+        return f"This run has no value to compare with the {lacking:,} published."
+    sentence = (
+        f"{good:,} of {count(compared, 'published value')} agree with ours "
+        f"({_percent(good / compared)} have |z| ≤ {AGREES_WITHIN:g})."
+    )
+    return sentence + (f" This run has no value for {lacking:,} more." if lacking else "")
+
+
+def agreement(run: Run, by: str) -> Table:
+    """The shares that agree, by "table", "method" or "metric"."""
+    name: Callable[[str], str] = str if by == "table" else _labels(run)
+    groups: dict[str, list[bool | None]] = defaultdict(list)
+    for record in run.agreement.values():
+        groups[str(record[by])].append(agrees(record))
+    rows = []
+    for group in sorted(groups, key=lambda g: (len(g), g)) if by == "table" else groups:
+        good, bad = groups[group].count(True), groups[group].count(False)
+        share = _percent(good / (good + bad) if good + bad else None)
+        rows.append([name(group), str(len(groups[group])), str(good + bad), str(good), share])
+    header = [by.capitalize(), "Published", "Compared", "Agree", "Share"]
+    return listing(f"agreement_{by}", f"Agreement by {by}", header, rows)
+
+
+def _quantity(labels: Labels, record: Record) -> str:
+    return labels(record["metric"]) + (f", {labels(record['term'])}" if record["term"] else "")
+
+
+def disagreements(run: Run, most: int) -> Table | None:
+    """The published values that are farthest from ours."""
+    labels = _labels(run)
+    records = [record for record in run.agreement.values() if agrees(record) is False]
+    records.sort(key=lambda record: -abs(record["z"]))
+    rows = []
+    for record in records[:most]:
+        digits = decimals([record["published"], record["value"]])
+        rows.append(
+            [
+                str(record["table"]),
+                cell_phrase(run, record["cell"]),
+                labels(record["method"]),
+                _quantity(labels, record),
+                *(number(record[name], digits) for name in ("published", "value", "mcse")),
+                number(abs(record["z"]), 1),
+            ]
+        )
+    caption = "Values that disagree"
+    if len(records) > most:
+        caption += f": the farthest {most} of {len(records):,}"
+    header = ["Table", "Cell", "Method", "Metric", "Published", "Ours", "MCSE", "|z|"]
+    table = listing("disagreements", caption, header, rows, stub=0, words=range(4))
+    return table if rows else None
+
+
+def _p_value(p: float | None) -> str:
+    return "<0.001" if p is not None and p < 0.001 else number(p, 3)
+
+
+def comparison(run: Run) -> Table | None:
+    """Paired differences with their intervals: for metrics without terms, if there are any."""
+    labels = _labels(run)
+    records = [r for r in run.comparison.values() if not r["term"]] or [*run.comparison.values()]
+    if not records:
+        return None
+    order = {
+        name: {item: i for i, item in enumerate(unique(r[name] for r in records))}
+        for name in ("cell", "metric", "term", "method")
+    }
+    records.sort(key=lambda record: [ranks[record[name]] for name, ranks in order.items()])
+    digits = {
+        metric: decimals((r["mcse"] for r in records if r["metric"] == metric), figures=2)
+        for metric in order["metric"]
+    }
+    rows = []
+    for record in records:
+        texts = [number(record[name], digits[record["metric"]]) for name in _ESTIMATES]
+        entries = [Entry(text) for text in [*texts, _p_value(record["p_holm"])]]
+        if record["p_holm"] is not None and record["p_holm"] < SIGNIFICANCE:
+            entries[0] = replace(entries[0], mark="flagged")
+        stub = (_quantity(labels, record), labels(record["method"]))
+        entries.append(Entry(f"{record['n_pairs']:,}"))
+        rows.append(Row(stub, tuple(entries), cell_phrase(run, record["cell"])))
+    baseline = " or ".join(map(labels, unique(record["baseline"] for record in records)))
+    headings = [("Difference",), ("MCSE",), ("95% interval", "from"), ("95% interval", "to")]
+    note = (
+        f"Difference: the method less {baseline}, in natural units, on the replicates where both "
+        f"succeeded (Pairs). p is Holm-adjusted. †: p < {SIGNIFICANCE}."
+    )
+    return Table(
+        "comparison",
+        f"Paired differences from {baseline}",
+        ("Metric", "Method"),
+        tuple(Column(heading) for heading in [*headings, ("p",), ("Pairs",)]),
+        tuple(rows),
+        (note,),
+    )
+
+
+_ESTIMATES = ("difference", "mcse", "lower", "upper")
+
+
+def problem_groups(run: Run, warnings: bool) -> list[list[Record]]:
+    """Failures or warnings, gathered over cells by method and message, commonest first."""
+    groups = defaultdict(list)
+    for record in run.problems:
+        if (record["status"] == "warning") == warnings:
+            groups[record["method"], record["status"], record["message"]].append(record)
+    return sorted(groups.values(), key=lambda group: -sum(record["count"] for record in group))
+
+
+def problems(run: Run, warnings: bool, most: int, longest: int = 400) -> Table | None:
+    """The commonest failures or warnings, each with one place where it happened."""
+    groups = problem_groups(run, warnings)
+    if not groups:
+        return None
+    rows = []
+    for group in groups[:most]:
+        first = group[0]
+        place = [f"{factor}={level}" for factor, level in run.at(first["cell"]).items()]
+        rows.append(
+            [
+                first["method"],
+                first["status"],
+                f"{sum(record['count'] for record in group):,}",
+                brief(first["message"], longest),
+                " ".join([*place, f"replicate={first['replicate']}"]),
+            ]
+        )
+    name, caption = ("warnings", "Warnings") if warnings else ("failures", "Failed fits")
+    notes = []
+    if len(groups) > most:
+        notes.append(f"problems.parquet has {count(len(groups) - most, 'rarer message')}.")
+    header = ["Method", "Status", "Fits", "Message", "First at"]
+    return listing(name, caption, header, rows, stub=0, words=(0, 1, 3, 4), notes=notes)
+
+
+def brief(message: str | None, longest: int) -> str:
+    """A message on one line, cut short if need be."""
+    line = " ".join((message or "").split())
+    return line if len(line) <= longest else line[: longest - 1] + "…"
+
+
+def failure_sentence(run: Run) -> str:
+    """How many of the run's fits failed."""
+    total = sum(run.cell_records.get(cell, {}).get("reps", 0) for cell, _ in run.fitted)
+    failed = sum(run.failed.values())
+    if not failed:
+        return f"None of {count(total, 'fit')} failed."
+    return f"{failed:,} of {count(total, 'fit')} failed ({100 * failed / max(total, 1):.3g}%)."

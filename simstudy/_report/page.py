@@ -1,0 +1,95 @@
+"""``report.html``: one page that needs no other file and runs no script."""
+
+from __future__ import annotations
+
+import base64
+import json
+import struct
+from collections.abc import Mapping
+from typing import Any
+
+from . import overview
+from .figure_choice import Outcome
+from .folder import Run, level
+from .labels import Labels
+from .table import Table
+from .tabulate import replicates_phrase
+from .templating import template
+from .text import count
+
+MOST_MESSAGES = 50
+MOST_DISAGREEMENTS = 25
+
+
+def _settings(given: Any, prefix: str = "") -> list[str]:
+    """A nested mapping as ``a.b = value`` items."""
+    if not isinstance(given, Mapping):
+        return []
+    items = []
+    for key, value in given.items():
+        if isinstance(value, Mapping):
+            items += _settings(value, f"{prefix}{key}.")
+        elif value is not None:
+            items.append(f"{prefix}{key} = {overview.brief(level(value), 200)}")
+    return items
+
+
+def _design(run: Run) -> dict[str, list[str]]:
+    labels, config = Labels(run.config.get("labels")), run.config
+
+    def named(name: str) -> str:
+        return name if labels(name).lower() == name.lower() else f"{labels(name)} ({name})"
+
+    scenario = {
+        key: value
+        for key, value in (config.get("scenario") or {}).items()
+        if key not in run.factors and f"scenario.{key}" not in run.factors
+    }
+    common = ("seed", "bootstrap", "reference", "baseline")
+    design = {
+        "Scenario": _settings(scenario),
+        "Factors": [f"{f} = {', '.join(levels)}" for f, levels in run.levels.items()],
+        "Levels": _settings(config.get("levels")),
+        "Methods": [named(method) for method in run.methods],
+        "Options": _settings(config.get("options")),
+        "Metrics": [named(metric) for metric in run.metrics],
+        "Settings": _settings({k: config.get(k) for k in common if k not in run.factors}),
+    }
+    return {heading: items for heading, items in design.items() if items}
+
+
+def _image(outcome: Outcome) -> dict[str, Any]:
+    png = outcome.files["png"]
+    (pixels,) = struct.unpack(">I", png[16:20])
+    data = base64.b64encode(png).decode()
+    return {
+        "name": outcome.name,
+        "caption": outcome.caption,
+        "data": data,
+        "width": pixels * 3 // 4,
+    }
+
+
+def render(run: Run, tables: list[dict[str, Table]], figures: list[Outcome]) -> str:
+    """The page. Each item of `tables` holds one table's versions."""
+    command = run.info.get("command") or ""
+    return template("report.html").render(
+        title=run.title,
+        size=f"{count(len(run.cells), 'cell')}, {count(len(run.methods), 'method')}, "
+        f"{replicates_phrase(run, run.cells)}.",
+        failure_sentence=overview.failure_sentence(run),
+        agreement_sentence=overview.agreement_sentence(run) if run.agreement else "",
+        design=_design(run),
+        cells=overview.cells(run),
+        tables=tables,
+        figures=[_image(outcome) for outcome in figures if outcome.files],
+        undrawn=[outcome.caption for outcome in figures if not outcome.files],
+        agreement=[overview.agreement(run, by) for by in ("table", "method", "metric")],
+        disagreements=overview.disagreements(run, MOST_DISAGREEMENTS),
+        comparison=overview.comparison(run),
+        failures=overview.problems(run, warnings=False, most=MOST_MESSAGES),
+        warnings=overview.problems(run, warnings=True, most=MOST_MESSAGES),
+        command=command,
+        versions=", ".join(f"{k} {v}" for k, v in run.info.get("versions", {}).items()),
+        config=json.dumps(run.config, indent=2, ensure_ascii=False),
+    )

@@ -1,0 +1,118 @@
+"""Figures that judge standard errors: the zip plot, and SE against SD."""
+
+from __future__ import annotations
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.lines import Line2D
+
+from . import style
+from .drawing import Drawing, NothingToDraw, View, fold, log_axis, panels, title_room, wants_log
+from .folder import Cell
+from .replicates import intervals
+from .text import finite
+
+Z = 1.959963984540054
+MOST_INTERVALS = 1000
+_SPREADS = (("sd", "se_mean"), ("sd_robust", "se_median"))
+
+
+def _cell_and_term(view: View) -> tuple[Cell, str]:
+    """The first cell, and the first covariate, for which a method reports standard errors."""
+    wanted = view.request.term
+    for cell in view.cells:
+        for metric in ("coverage", "se_mean", "se_median"):
+            terms = sorted(view.run.terms.get(metric, ()), key=lambda term: term == "intercept")
+            for term in [wanted] if wanted else terms:
+                if any(finite(view.run.value((cell, m, metric, term))[0]) for m in view.methods):
+                    return cell, term
+    if not view.request.asked:
+        raise NothingToDraw("no metric uses standard errors")
+    return view.cells[0], wanted or "x1"
+
+
+def zip_plot(view: View) -> Drawing:
+    """Every replicate's interval, ranked by how far it is from the truth (Morris et al. 2019)."""
+    cell, term = _cell_and_term(view)
+    found = intervals(view.run, cell, term, MOST_INTERVALS)
+    methods = [method for method in view.methods if method in found]
+    if not methods:
+        raise NothingToDraw(f"replicates.parquet has no standard errors for {term}")
+    figure, axes = panels(len(methods), sharex=True, sharey=True)
+    covers, misses = style.COLOURS[5], style.COLOURS[1]
+    reach = 0.0
+    for panel, method in zip(axes, methods, strict=True):
+        error, se = np.array([(fit.error, fit.se) for fit in found[method]]).T
+        order = np.argsort(np.abs(error) / se, kind="stable")
+        error, half = error[order], Z * se[order]
+        centile = 100 * (np.arange(len(error)) + 0.5) / len(error)
+        covered = np.abs(error) <= half
+        panel.add_collection(
+            LineCollection(
+                [[(e - h, c), (e + h, c)] for e, h, c in zip(error, half, centile, strict=True)],
+                colors=[covers if inside else misses for inside in covered],
+                linewidths=float(np.clip(90 / len(error), 0.3, 2.0)),
+            )
+        )
+        panel.axvline(0, color="black", linewidth=0.6)
+        panel.axhline(95, color="black", linewidth=0.6, linestyle="--")
+        name = view.name(method, title_room(panel))
+        panel.set_title(f"{name}\n{covered.sum()} of {len(error)} cover")
+        reach = max(reach, float(np.quantile(np.abs(error) + half, 0.99)))
+    axes[0].set(xlim=(-1.05 * reach, 1.05 * reach), ylim=(0, 101), yticks=[0, 50, 95])
+    figure.supxlabel(fold(f"95% interval for {view.labels(term)}, less the true value", 80))
+    figure.supylabel("Centile of |error| / SE")
+    handles = [Line2D([], [], color=colour, linewidth=2) for colour in (covers, misses)]
+    figure.legend(handles, ["Covers", "Misses"], loc="outside upper center", ncols=2)
+    place = view.phrase(cell, view.run.factors)
+    capped = view.run.cell_records.get(cell, {}).get("reps", 0) > MOST_INTERVALS
+    caption = (
+        f"Zip plot of the 95% Wald intervals for {view.labels(term)}"
+        f"{f' ({place})' if place else ''}, from the fits that give it a standard error"
+        f"{f' among the first {MOST_INTERVALS:,}' if capped else ''}. "
+        "At nominal coverage the colour changes at the dashed line."
+    )
+    return Drawing(figure, caption)
+
+
+def se_against_sd(view: View) -> Drawing:
+    """The estimated standard errors against the spread of the estimates."""
+    for sd, se in _SPREADS:
+        terms = view.request.terms or view.run.terms.get(se, ())
+        points = {
+            method: pairs
+            for method in view.methods
+            if (
+                pairs := [
+                    (x, y)
+                    for cell in view.cells
+                    for term in terms
+                    if 0 < (x := view.run.value((cell, method, sd, term))[0]) < np.inf
+                    and 0 < (y := view.run.value((cell, method, se, term))[0]) < np.inf
+                ]
+            )
+        }
+        if points:
+            break
+    else:
+        raise NothingToDraw("it needs values of sd and se_mean, or of sd_robust and se_median")
+    figure, (axes,) = panels(1)
+    figure.set_size_inches(5.0, 4.4)
+    for method, pairs in points.items():
+        look = view.series(method) | {"linestyle": "", "fillstyle": "none"}
+        axes.plot(*np.array(pairs).T, **look)
+    values = [value for pairs in points.values() for pair in pairs for value in pair]
+    ends = (0.0, 1.05 * max(values))
+    if wants_log(values):
+        ends = (min(values) / 1.2, 1.2 * max(values))
+        log_axis(axes, "x", values)
+        log_axis(axes, "y", values)
+    axes.plot(ends, ends, color="0.4", linewidth=0.7, zorder=0)
+    axes.set(xlim=ends, ylim=ends, xlabel=view.name(sd), ylabel=view.name(se))
+    view.legend(figure, list(points), linestyle="", fillstyle="none")
+    caption = (
+        f"Estimated standard errors ({view.labels(se)}) against the spread of the estimates "
+        f"({view.labels(sd)}), a point for each cell and term. Below the line, the errors are "
+        "too small."
+    )
+    return Drawing(figure, caption)

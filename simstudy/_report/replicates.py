@@ -1,0 +1,83 @@
+"""The little that a report needs from ``replicates.parquet``, which may be huge or absent."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from .folder import Cell, Record, Run, level
+from .text import finite
+
+
+def _batches(run: Run, columns: list[str], below: int) -> Iterator[pa.RecordBatch]:
+    """The successful fits of the first `below` replicates."""
+    path = run.folder / "replicates.parquet"
+    if not path.exists():
+        return
+    with pq.ParquetFile(path, buffer_size=1 << 20, pre_buffer=False) as file:
+        wanted = {*run.factors, "replicate", "method", "status", *columns}
+        present = [name for name in file.schema_arrow.names if name in wanted]
+        for batch in file.iter_batches(2048, columns=present, use_threads=False):
+            early = pc.less(batch["replicate"], below)
+            yield batch.filter(pc.and_(early, pc.equal(batch["status"].cast(pa.string()), "ok")))
+
+
+def _of_term(record: Record, term: str, intercept: str, vector: str) -> float | None:
+    if term == "intercept":
+        return record.get(intercept)
+    values = record.get(vector) or ()
+    position = int(term[1:]) if term[0] == "x" and term[1:].isdigit() else 0
+    return values[position - 1] if 0 < position <= len(values) else None
+
+
+@lru_cache(maxsize=1)
+def _truths(run: Run) -> dict[tuple[Cell, str], list[Record]]:
+    found = defaultdict(list)
+    for batch in _batches(run, ["true_intercept", "true_coef"], below=3):
+        for record in batch.to_pylist():
+            found[run.cell_of(record), record["method"]].append(record)
+    return found
+
+
+def true_value(run: Run, cells: list[Cell], term: str) -> float | None:
+    """A term's true coefficient, if it is known and the same throughout `cells`."""
+    values = {
+        _of_term(record, term, "true_intercept", "true_coef")
+        for cell in cells
+        for method in run.methods
+        for record in _truths(run).get((cell, method), ())
+    }
+    return values.pop() if len(values) == 1 else None
+
+
+@dataclass(frozen=True)
+class Interval:
+    """One replicate's estimate less the truth, and its standard error."""
+
+    error: float
+    se: float
+
+
+def intervals(run: Run, cell: Cell, term: str, reps: int) -> dict[str, list[Interval]]:
+    """For each method, those of a cell's first `reps` replicates that give `term` an error."""
+    columns = ["scale", "coef", "se", "true_coef", "intercept", "intercept_se", "true_intercept"]
+    found = defaultdict(list)
+    for batch in _batches(run, columns, below=reps):
+        for factor, wanted in run.at(cell).items():
+            if factor in batch.schema.names:
+                keep = [level(value) == wanted for value in batch[factor].to_pylist()]
+                batch = batch.filter(pa.array(keep, pa.bool_()))
+        for record in batch.to_pylist():
+            estimate = _of_term(record, term, "intercept", "coef")
+            se = _of_term(record, term, "intercept_se", "se")
+            truth = _of_term(record, term, "true_intercept", "true_coef")
+            if estimate is not None and truth is not None and se and finite(se + estimate - truth):
+                sign = -1 if record.get("scale") == "hazard" else 1
+                found[record["method"]].append(Interval(sign * estimate - truth, se))
+    return dict(found)

@@ -1,0 +1,187 @@
+"""Filling an arrangement with numbers: the table itself, and its versions."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from statistics import median
+
+from .arrange import Arrangement, Slot
+from .folder import AGREES_WITHIN, Cell, Key, Run, agrees, unique
+from .table import Column, Entry, Row, Table
+from .text import DASH, count, finite, number
+
+SIGNIFICANCE = 0.05
+
+# Makes the entries of one column from its summaries, its scale and its decimals.
+Filler = Callable[[Run, list[Key], float, int], list[Entry]]
+
+
+def decimals(values: Iterable[float | None], figures: int = 3) -> int:
+    """Enough decimals to give a typical one of `values` so many figures, within reason."""
+    sizes = [abs(value) for value in values if value and finite(value)]
+    if not sizes:
+        return figures - 1
+    magnitude = math.floor(math.log10(median(sizes)))
+    wanted = figures - 1 - magnitude
+    return max(0, min(wanted, max(3, wanted - 1), 8))
+
+
+def _error_decimals(errors: list[float], digits: int) -> int:
+    """Up to two more decimals than the values have, where their errors would round to zero."""
+    return min(max(digits, decimals(errors, figures=1)), digits + 2)
+
+
+def _values(run: Run, keys: list[Key], scale: float, digits: int) -> list[Entry]:
+    return [
+        Entry(number(run.value(key)[0] * scale, digits), run.ranking.get(key, {}).get("mark") or "")
+        for key in keys
+    ]
+
+
+def _with_errors(entries: list[Entry], errors: list[float], digits: int) -> list[Entry]:
+    digits = _error_decimals(errors, digits)
+    return [
+        entry if entry.text == DASH else replace(entry, aside=Entry(f"({number(error, digits)})"))
+        for entry, error in zip(entries, errors, strict=True)
+    ]
+
+
+def _mcse(run: Run, keys: list[Key], scale: float, digits: int) -> list[Entry]:
+    errors = [run.value(key)[1] * scale for key in keys]
+    return _with_errors(_values(run, keys, scale, digits), errors, digits)
+
+
+def _published(run: Run, keys: list[Key], scale: float, digits: int) -> list[Entry]:
+    entries = []
+    for key, entry in zip(keys, _values(run, keys, scale, digits), strict=True):
+        aside = None
+        if record := run.agreement.get(key):
+            text = f"[{number(record['published'] * scale, digits)}]"
+            aside = Entry(text, "flagged" if agrees(record) is False else "")
+        entries.append(Entry(entry.text, aside=aside))
+    return entries
+
+
+def _difference(run: Run, keys: list[Key], scale: float, digits: int) -> list[Entry]:
+    def get(key: Key, name: str) -> float:
+        value = run.comparison.get(key, {}).get(name)
+        return math.nan if value is None else value
+
+    entries = [
+        Entry(
+            number(get(key, "difference") * scale, digits),
+            "flagged" if get(key, "p_holm") < SIGNIFICANCE else "",
+        )
+        for key in keys
+    ]
+    return _with_errors(entries, [get(key, "mcse") * scale for key in keys], digits)
+
+
+def _column(table: Arrangement, slot: Slot, fill: Filler) -> list[Entry]:
+    run, block = table.run, slot.block
+    if block is None:
+        fits = [table.fit_at(line, slot) for line in table.lines]
+        return [Entry(str(run.failed.get(fit, 0)) if fit else "") for fit in fits]
+    digits = block.digits
+    if digits is None:
+        alike = [s for s in table.slots if s.block is block and s.metric == slot.metric]
+        found = (table.key_at(line, other) for line in table.lines for other in alike)
+        digits = decimals(run.value(key)[0] * block.scale for key in found if key)
+    keys = [table.key_at(line, slot) for line in table.lines]
+    entries = iter(fill(run, [key for key in keys if key], block.scale, digits))
+    return [next(entries) if key else Entry() for key in keys]
+
+
+def replicates_phrase(run: Run, cells: list[Cell]) -> str:
+    """How many replicates the cells have."""
+    reps = [run.cell_records[cell]["reps"] for cell in cells if cell in run.cell_records]
+    low, high = min(reps, default=0), max(reps, default=0)
+    return f"{f'{low:,} to ' if low < high else ''}{count(high, 'replicate')} per cell"
+
+
+def _table(table: Arrangement, fill: Filler, suffix: str = "", note: str = "") -> Table:
+    layout = table.layout
+    columns = [_column(table, slot, fill) for slot in table.slots]
+    rows = [
+        Row(table.stub(line), tuple(column[i] for column in columns), table.panel(line))
+        for i, line in enumerate(table.lines)
+    ]
+    entries = [entry for column in columns for entry in column]
+    constant = table.labels.settings(table.constant())
+    notes = [layout.note, replicates_phrase(table.run, table.cells)]
+    notes[1] += f"; {constant}." if constant else "."
+    if any(entry.text == DASH for entry in entries) and fill is not _difference:
+        notes.append("A dash: no fit gave this value.")
+    if any(slot.block is None for slot in table.slots):
+        notes.append("Failed: fits that gave no estimate, which the other columns leave out.")
+    if any(entry.mark == "best" for entry in entries):
+        notes.append(
+            "Bold: the best method of its cell; underlined: not distinguishable from it by a "
+            "paired test."
+        )
+    return Table(
+        layout.name + suffix,
+        layout.caption or table.run.title,
+        tuple(table.labels(factor) for factor in table.rows),
+        tuple(Column(slot.heading) for slot in table.slots),
+        tuple(rows),
+        tuple(text for text in [*notes, *unique(table.remarks), note] if text),
+    )
+
+
+def values(table: Arrangement) -> Table:
+    """The table as its layout describes it."""
+    return _table(table, _values)
+
+
+def baseline_phrase(table: Arrangement) -> str:
+    """The name of the method that differences are taken from."""
+    baselines = unique(record["baseline"] for record in table.run.comparison.values())
+    return " or ".join(map(table.labels, baselines))
+
+
+def differences(table: Arrangement) -> Table | None:
+    """The table's paired differences from the baseline, if the run has any."""
+    compared = table.shown() & table.run.comparison.keys()
+    if not compared:
+        return None
+    note = (
+        f"Each entry is the method less {baseline_phrase(table)}, on the replicates where both "
+        "succeeded, with its Monte Carlo standard error in parentheses. "
+        f"†: Holm-adjusted p < {SIGNIFICANCE}."
+    )
+    whole = _table(table, _difference, "_difference", note)
+    rows = [
+        row
+        for row, line in zip(whole.rows, table.lines, strict=True)
+        if any(table.key_at(line, slot) in compared for slot in table.slots)
+    ]
+    return replace(whole, caption=_qualified(whole.caption, "paired differences"), rows=tuple(rows))
+
+
+def _qualified(caption: str, version: str) -> str:
+    return f"{caption.removesuffix('.')} ({version})"
+
+
+def versions(table: Arrangement) -> dict[str, Table]:
+    """The table and each of its versions that the run allows, by what they show."""
+    found = {
+        "Values": values(table),
+        "Monte Carlo errors": _table(
+            table, _mcse, "_mcse", "Monte Carlo standard errors are in parentheses."
+        ),
+    }
+    records = [table.run.agreement[key] for key in table.shown() & table.run.agreement.keys()]
+    if records:
+        verdicts = [agrees(record) for record in records]
+        compared = len(verdicts) - verdicts.count(None)
+        note = (
+            f"Published values are in brackets; {verdicts.count(True)} of the {compared} that can "
+            f"be compared agree. †: more than {AGREES_WITHIN:g} standard errors from ours."
+        )
+        found["Published values"] = _table(table, _published, "_published", note)
+    if difference := differences(table):
+        found["Paired differences"] = difference
+    return found

@@ -1,0 +1,116 @@
+"""What the terminal shows when a run ends."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+
+from rich.console import Console
+from rich.text import Text
+
+from . import overview, tabulate, text_table
+from .arrange import Arrangement
+from .catalogue import catalogue, default_layout
+from .figure_choice import requests
+from .folder import Run, unique
+from .layout import Block
+from .table import Table
+from .text import count, plain
+
+MOST_ROWS = 80
+MOST_MESSAGES = 5
+
+_ASCII = str.maketrans({"─": "-", "−": "-", "–": "-", "†": "!", "≤": "<=", "×": "x", "…": "..."})
+
+
+class _Screen:
+    """Prints literal text, in characters that the console can encode."""
+
+    def __init__(self, console: Console) -> None:
+        self.console = console
+
+    def _text(self, text: str, style: str = "") -> Text:
+        encoding = self.console.encoding
+        if not encoding.startswith("utf"):
+            text = text.translate(_ASCII).encode(encoding, "replace").decode(encoding)
+        return Text(text, style)
+
+    def say(self, text: str = "", style: str = "", indent: int = 0) -> None:
+        for line in self._text(plain(text), style).wrap(self.console, self.console.width - indent):
+            line.rstrip()
+            self.whole(Text(" " * indent) + line)
+
+    def whole(self, line: Text) -> None:
+        """One line that is never wrapped or cropped."""
+        if not self.console.encoding.startswith("utf"):
+            line = self._text(line.plain)
+        self.console.print(line, soft_wrap=True)
+
+    def table(self, table: Table, name: bool = False) -> None:
+        self.say()
+        self.say(f"{table.name}: {table.caption}" if name else table.caption, "bold")
+        shown = replace(table, rows=table.rows[:MOST_ROWS])
+        for line in text_table.lines(shown, self.console.width):
+            self.whole(line)
+        notes = " ".join(table.notes)
+        notes = notes.replace("Bold: the best", "*: the best").replace("; underlined: ", "; ~: ")
+        if len(table.rows) > MOST_ROWS:
+            notes = f"report.html has {count(len(table.rows) - MOST_ROWS, 'more row')}. {notes}"
+        if notes:
+            self.say(notes, "dim")
+
+
+def _differences(run: Run) -> Table | None:
+    """Paired differences in few rows: a column for each metric that has no terms."""
+    metrics = unique(metric for _, _, metric, term in run.comparison if not term)
+    metrics = metrics or unique(key[2] for key in run.comparison)[:1]
+    layout = default_layout(run, "comparison", "Comparison", [Block((m,)) for m in metrics])
+    return tabulate.differences(Arrangement(run, layout, run.cells, run.methods))
+
+
+def _problems(screen: _Screen, run: Run, warnings: bool) -> None:
+    groups = overview.problem_groups(run, warnings)
+    if groups and warnings:
+        screen.say("Warnings:", "yellow")
+    for group in groups[:MOST_MESSAGES]:
+        first, fits = group[0], count(sum(record["count"] for record in group), "fit")
+        status = "" if warnings else f" ({first['status']})"
+        message = overview.brief(first["message"], 240)
+        screen.say(f"{first['method']}, {fits}{status}: {message}", indent=2)
+    if len(groups) > MOST_MESSAGES:
+        rest = count(len(groups) - MOST_MESSAGES, "rarer message")
+        screen.say(f"and {rest}, in problems.parquet", indent=2)
+
+
+def _files(screen: _Screen, run: Run) -> None:
+    folder = run.folder
+    for request in requests(run.config):
+        if request.asked and not (folder / "figures" / f"{request.name}.pdf").exists():
+            screen.say(f"The figure {request.name} is not drawn; report.html says why.", "yellow")
+    screen.whole(Text.assemble("Files are in ", (str(folder), "bold")))
+    found = [name for name in ("report.html", "summary.parquet") if (folder / name).exists()]
+    for name, ending in (("tables", "tex"), ("figures", "pdf")):
+        if files := len(list((folder / name).glob(f"*.{ending}"))):
+            found.append(f"{name}/ ({files} in {'LaTeX' if ending == 'tex' else 'PDF and PNG'})")
+    screen.say(", ".join(found), indent=2)
+
+
+def show(folder: Path, console: Console) -> None:
+    """Print a run's tables, agreement and failures, and where its files are."""
+    run, screen = Run(folder), _Screen(console)
+    screen.say()
+    screen.say(run.title, "bold")
+    for table in catalogue(run).main:
+        screen.table(tabulate.values(table), name=True)
+    if differences := _differences(run):
+        screen.table(differences)
+    screen.table(overview.cells(run))
+    if run.agreement:
+        screen.table(overview.agreement(run, "table"))
+        screen.table(overview.agreement(run, "metric"))
+        screen.say(overview.agreement_sentence(run), "bold")
+    screen.say()
+    screen.say(overview.failure_sentence(run), "bold red" if run.failed else "")
+    _problems(screen, run, warnings=False)
+    _problems(screen, run, warnings=True)
+    _files(screen, run)
