@@ -1,0 +1,152 @@
+"""``simstudy fit``: one method on the data in a file."""
+
+from __future__ import annotations
+
+import argparse
+import io
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from .._errors import InputError
+
+if TYPE_CHECKING:
+    from .._estimator import Estimator
+
+RESAMPLES = 200
+
+
+def _items(text: str) -> list[str]:
+    """A comma-separated list, in which an item with a comma of its own is quoted."""
+    import csv
+
+    items = [item.strip() for item in next(csv.reader([text], skipinitialspace=True), [])]
+    if not any(items):
+        raise argparse.ArgumentTypeError("the list is empty")
+    return [item for item in items if item]
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="simstudy fit",
+        description="Fit one method to the data in a CSV, TSV, Excel or Parquet file.",
+        epilog="example: simstudy fit veteran.csv --time time --event status --method scmr_alasso",
+        allow_abbrev=False,
+    )
+    listed: dict[str, Any] = {"type": _items, "action": "extend", "metavar": "A,B"}
+    parser.add_argument("file", type=Path, metavar="FILE")
+    add = parser.add_argument_group("columns").add_argument
+    add("--time", required=True, metavar="COL", help="the follow-up time, or any response")
+    add("--event", metavar="COL", help="0/1, true/false or yes/no; without it nothing is censored")
+    add("--event-value", **listed | {"metavar": "V"}, help="the code or codes that mean an event")
+    add("--covariates", **listed, help="default: all others but identifiers, dates and remarks")
+    add("--confounders", **listed, help="adjusted for, and never penalised")
+    add("--categorical", **listed, help="columns of numbers to turn into indicators")
+    add("--no-log", action="store_true", help="model the time column as it is, not its logarithm")
+    add = parser.add_argument_group("method").add_argument
+    add("--method", required=True, metavar="NAME", help="see `simstudy list`")
+    add("--tau", type=float, metavar="T", help="the quantile level")
+    add("--bootstrap", type=int, metavar="B", help=f"resamples (default {RESAMPLES}; 0 for none)")
+    add("--option", action="append", default=[], metavar="KEY=VALUE", help="any other option")
+    add("--plugins", **listed | {"metavar": "FILE.py"}, help="your own methods and penalties")
+    add("--seed", type=int, default=0, metavar="N", help="for folds and resamples (default 0)")
+    add = parser.add_argument_group("files").add_argument
+    add("--out", type=Path, metavar="DIR", help="default: results/<file>_<method>")
+    add("--sheet", metavar="NAME", help="default: the first with the time and event columns")
+    add("--encoding", metavar="NAME", help="default: UTF-8 or UTF-16, else Windows-1252")
+    add("--decimal", choices=["point", "comma"], help="default: the one that the numbers show")
+    return parser
+
+
+def _given_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The method's options from --tau, --bootstrap and --option, whose values are YAML."""
+    flags = {"tau": arguments.tau, "bootstrap": arguments.bootstrap}
+    options = {key: value for key, value in flags.items() if value is not None}
+    for item in arguments.option:
+        from omegaconf import OmegaConf
+
+        key, equals, text = (part.strip() for part in item.partition("="))
+        if not (key and equals and text):
+            raise InputError(f"--option {item} must have the form key=value")
+        if key in options:
+            raise InputError(f"option {key} is given twice")
+        try:
+            parsed: Any = OmegaConf.to_container(OmegaConf.from_dotlist([f"value={text}"]))
+        except Exception:  # the errors of PyYAML and of OmegaConf have no common base
+            raise InputError(f"--option {item}: the value cannot be read as YAML") from None
+        options[key] = parsed["value"]
+    return options
+
+
+def _estimator(arguments: argparse.Namespace) -> tuple[Estimator, dict[str, Any]]:
+    """The method and its options, checked against the flags before any data are read."""
+    from .._estimator import Estimator
+    from .._plugins import registry
+
+    name, options = arguments.method, _given_options(arguments)
+    estimator = Estimator(name, options)
+    if estimator.traits["oracle"]:
+        raise InputError(f"{name} is an oracle: it needs the true support, which real data lack")
+    if arguments.confounders and not estimator.traits["confounders"]:
+        able = [n for n, entry in registry.entries("method").items() if entry.traits["confounders"]]
+        raise InputError(
+            f"{name} does not adjust for confounders; name them in --covariates, "
+            f"or choose a method that does: {', '.join(able)}"
+        )
+    if estimator.options.get("bootstrap") == 0:
+        options.setdefault("bootstrap", RESAMPLES)
+    return estimator, options
+
+
+def main(argv: list[str]) -> int:
+    """Read the file, fit the method, print the coefficients and write the outputs."""
+    arguments = _parser().parse_args(argv)
+    if arguments.event_value and arguments.event is None:
+        raise InputError("--event-value needs --event, the column that holds it")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace", line_buffering=True)
+    if arguments.plugins:
+        from .._plugins.loading import load_files
+
+        load_files(arguments.plugins)
+    estimator, options = _estimator(arguments)
+
+    from .._data.analysis import HEADER, analyse
+    from .._data.dataset import build
+    from .._data.files import read_table
+
+    table = read_table(
+        arguments.file,
+        [name for name in (arguments.time, arguments.event) if name is not None],
+        sheet=arguments.sheet,
+        encoding=arguments.encoding,
+        decimal=arguments.decimal,
+    )
+    data = build(
+        table,
+        time=arguments.time,
+        event=arguments.event,
+        event_values=arguments.event_value or (),
+        covariates=arguments.covariates,
+        confounders=arguments.confounders or (),
+        categorical=arguments.categorical or (),
+        log=not arguments.no_log,
+        keep_missing=estimator.traits["missing"],
+    )
+    if data.notes:
+        print(*data.notes, "", sep="\n")
+    analysis = analyse(data, estimator.name, options, arguments.seed)
+
+    from .._data import outputs
+
+    print(analysis.title, outputs.aligned(HEADER, analysis.rows()), sep="\n\n", end="\n\n")
+    print(*analysis.footnotes(), sep="\n")
+    if tuning := analysis.fit.tuning:
+        print("Tuning:", ", ".join(f"{key} = {value:.4g}" for key, value in tuning.items()))
+    for warning in analysis.warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    folder = arguments.out or Path("results", f"{arguments.file.stem}_{estimator.name}")
+    files = outputs.fit_files(analysis, ["simstudy", "fit", *argv])
+    outputs.write(folder, files)
+    print(f"Wrote to {folder}: {', '.join(name for name in files if not name.endswith('.png'))}")
+    return 0

@@ -1,0 +1,153 @@
+"""The figures of a fit to real data. Call these inside `style.context`."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .._contracts import Array, Mask
+from .._report import style
+from .risk import RiskGroups, describe_p, life_table
+
+MOST_LABELS = 24
+
+
+def encoded(figures: Mapping[str, Figure]) -> dict[str, bytes]:
+    """The PDF and PNG file of each figure, by its path in an output folder."""
+    return {
+        f"figures/{name}.{ending}": data
+        for name, figure in figures.items()
+        for ending, data in style.encode(figure).items()
+    }
+
+
+def _spread(heights: Array, gap: float) -> Array:
+    """Heights in [0, 1] near the given ones, at least `gap` apart and in the same order."""
+    from scipy.optimize import isotonic_regression
+
+    order = np.argsort(heights, kind="stable")
+    steps = gap * np.arange(len(heights))
+    spaced = np.empty(len(heights))
+    spaced[order] = np.clip(isotonic_regression(heights[order] - steps).x, 0, 1 - steps[-1]) + steps
+    return spaced
+
+
+def solution_path(
+    x: Array,
+    coefs: Array,
+    terms: Sequence[str],
+    selected: Mask,
+    chosen: float | None,
+    *,
+    x_label: str,
+    y_label: str,
+    log: bool = False,
+) -> Figure:
+    """Each coefficient against `x`, from the sparse end, with a vertical line at `chosen`.
+
+    Selected terms have solid coloured lines. With `log`, `x` is a λ that falls to the right.
+    """
+    figure = Figure(figsize=(style.WIDTH, 4.2), layout="constrained")
+    axes = figure.subplots()
+    order = np.argsort(-x if log else x, kind="stable")
+    x, coefs = x[order], coefs[order]
+    active = np.flatnonzero(coefs.any(axis=0))
+    ranked = sorted(active, key=lambda j: (not selected[j], -abs(coefs[-1, j])))
+    colours = {}
+    for rank, j in enumerate(ranked):
+        colours[j] = style.COLOURS[rank % 7] if selected[j] else "0.55"
+        look = {"zorder": 3} if selected[j] else {"linestyle": "--", "linewidth": 0.7}
+        axes.plot(x, coefs[:, j], color=colours[j], **look)
+    axes.axhline(0, color="0.3", linewidth=0.5)
+    if chosen is not None and (chosen > 0 or not log):
+        axes.axvline(chosen, color="black", linewidth=0.8)
+    if log:
+        axes.set_xscale("log")
+        axes.invert_xaxis()
+    axes.margins(x=0.01)
+    axes.set(xlabel=x_label, ylabel=y_label)
+    if labelled := ranked[:MOST_LABELS]:
+        low, high = axes.get_ylim()
+        heights = _spread((coefs[-1, labelled] - low) / (high - low), 0.036)
+        for j, height in zip(labelled, heights, strict=True):
+            axes.annotate(
+                terms[j] if len(terms[j]) <= 28 else f"{terms[j][:13]}…{terms[j][-14:]}",
+                (x[-1], coefs[-1, j]),
+                (1.04, height),
+                textcoords="axes fraction",
+                color=colours[j] if selected[j] else "0.4",
+                fontsize=8,
+                va="center",
+                arrowprops={"arrowstyle": "-", "color": "0.75", "lw": 0.5, "relpos": (0, 0.5)},
+            )
+    return figure
+
+
+def _draw_groups(axes: Axes, groups: RiskGroups) -> None:
+    split = not math.isnan(groups.p_value)
+    parts = {"Low risk": ~groups.high, "High risk": groups.high}
+    for k, (name, rows) in enumerate(parts.items() if split else [("All cases", slice(None))]):
+        time, event = groups.time[rows], groups.event[rows]
+        at = np.unique(time)
+        at_risk, deaths = life_table(time, event, at)
+        survival = np.cumprod(1 - deaths / at_risk)
+        axes.step(
+            np.r_[min(0, groups.time.min()), at],
+            np.r_[1, survival],
+            where="post",
+            color=style.COLOURS[k],
+            linestyle=style.LINES[k],
+            label=f"{name} (n = {len(time)}, events = {event.sum()})",
+        )
+        censored = np.isin(at, time[~event])
+        axes.plot(at[censored], survival[censored], "|", color=style.COLOURS[k], mew=0.6)
+    test = f"Log-rank {describe_p(groups.p_value)}" if split else "No two risk groups to compare"
+    axes.legend(
+        title=f"{test}; C = {groups.c_statistic:.3f}",
+        title_fontsize=8,
+        loc="upper center",
+        bbox_to_anchor=(0.5, -0.16),
+    )
+    axes.set_ylim(0, 1.02)
+
+
+def survival_curves(panels: Mapping[str, RiskGroups], time_label: str) -> Figure:
+    """Kaplan–Meier curves of the risk groups, with a tick at each censored time."""
+    width = style.WIDTH if len(panels) > 1 else 4.8
+    figure = Figure(figsize=(width, 3.9), layout="constrained")
+    row = figure.subplots(1, len(panels), sharex=True, sharey=True, squeeze=False)[0]
+    for axes, (title, groups) in zip(row, panels.items(), strict=True):
+        _draw_groups(axes, groups)
+        axes.set(title=title, xlabel=time_label)
+    row[0].set_ylabel("Survival probability")
+    return figure
+
+
+def confounder_curves(
+    curves: Mapping[str, tuple[Array, Array]], observed: Array, y_label: str
+) -> Figure:
+    """Each confounder's effect: a line over a rug of its values, or a point per level."""
+    across = min(len(curves), 3)
+    down = math.ceil(len(curves) / across)
+    size = (min(style.WIDTH, 1 + 2.8 * across), 0.4 + 2.3 * down)
+    figure = Figure(figsize=size, layout="constrained")
+    grid = figure.subplots(down, across, sharey=True, squeeze=False).ravel()
+    for axes, values, (name, (u, effect)) in zip(grid, observed.T, curves.items(), strict=False):
+        axes.axhline(0, color="0.7", linewidth=0.5)
+        if np.isin(u, values).all():
+            axes.plot(u, effect, "o:")
+            axes.set_xticks(u)
+            axes.margins(x=0.2)
+        else:
+            axes.plot(u, effect)
+            rug = axes.get_xaxis_transform()
+            axes.plot(values, np.full(len(values), 0.02), "|", color="0.4", mew=0.4, transform=rug)
+        axes.set_xlabel(name)
+    for axes in grid[len(curves) :]:
+        axes.remove()
+    figure.supylabel(y_label)
+    return figure

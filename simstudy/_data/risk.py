@@ -1,0 +1,74 @@
+"""How well a fit orders the cases: risk groups, the log-rank test and the C-statistic."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._contracts import Array, Fit, Mask, Sample
+from .._metrics.prediction import concordance
+
+
+def prognosis(fit: Fit, sample: Sample) -> Array:
+    """The fit's predictor, signed so that a higher value means a longer survival."""
+    predictor = fit.predict(sample.X, sample.confounders)
+    return -predictor if fit.scale == "hazard" else predictor
+
+
+def life_table(time: Array, event: Mask, at: Array) -> tuple[Array, Array]:
+    """The numbers at risk and the numbers of events at the times `at`."""
+    deaths = np.sort(time[event])
+    at_risk = len(time) - np.searchsorted(np.sort(time), at)
+    return 1.0 * at_risk, 1.0 * (np.searchsorted(deaths, at, "right") - np.searchsorted(deaths, at))
+
+
+def log_rank(time: Array, event: Mask, group: Mask) -> tuple[float, float]:
+    """The two-sample log-rank χ² and its p-value; NaN if the groups are never both at risk.
+
+    χ² = {Σ (d₁ − d·r₁/r)}² / Σ d(r₁/r)(1 − r₁/r)(r − d)/(r − 1), over the distinct event times,
+    with r at risk and d events, of which r₁ and d₁ are in `group`.
+    """
+    at = np.unique(time[event])
+    at_risk, deaths = life_table(time, event, at)
+    group_at_risk, group_deaths = life_table(time[group], event[group], at)
+    share = group_at_risk / at_risk
+    ties = (at_risk - deaths) / np.maximum(at_risk - 1, 1)
+    variance = float(np.sum(deaths * share * (1 - share) * ties))
+    if variance == 0:
+        return math.nan, math.nan
+    statistic = float(np.sum(group_deaths - deaths * share)) ** 2 / variance
+    return statistic, math.erfc(math.sqrt(statistic / 2))
+
+
+@dataclass(frozen=True, eq=False)
+class RiskGroups:
+    """Cases split by predicted risk, with the test of that split and the predictor's concordance."""
+
+    time: Array
+    event: Mask
+    high: Mask
+    chi_square: float
+    p_value: float
+    c_statistic: float
+
+
+def risk_groups(time: Array, event: Mask, score: Array, cut: float | None = None) -> RiskGroups:
+    """High risk is a `score` below `cut`, by default the median. Cases with no score stay out."""
+    known = np.isfinite(score)
+    time, event, score = time[known], event[known], score[known]
+    if cut is not None:
+        high = score < cut
+    else:
+        # Cases at the median join whichever side leaves the groups more even.
+        middle = np.median(score)
+        high = min(score < middle, score <= middle, key=lambda side: abs(side.mean() - 0.5))
+    return RiskGroups(
+        time, event, high, *log_rank(time, event, high), float(concordance(time, event, score))
+    )
+
+
+def describe_p(p_value: float) -> str:
+    """``p = 0.031`` or ``p < 0.0001``."""
+    return "p < 0.0001" if p_value < 1e-4 else f"p = {p_value:.2g}"
