@@ -6,6 +6,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 from typing import Literal, Protocol
 
 import numpy as np
@@ -16,6 +17,9 @@ from simstudy._contracts import Array
 from .calibration import POINTS, Coordinates
 
 Marginal = Literal["normal", "uniform"]
+
+# Correlated columns are drawn this many at a time, so that they stay in the processor's cache.
+_STRIP = 32
 
 
 class Design(Protocol):
@@ -80,41 +84,62 @@ class Autoregressive:
             shape = (n, self.p)
             normal = self.marginal == "normal"
             return rng.standard_normal(shape) if normal else rng.uniform(-1, 1, shape)
-        rho = self._latent_rho
-        columns = rng.standard_normal((self.p, n))
-        columns[1:] *= math.sqrt(1 - rho**2)
-        previous = columns[0]
-        for column in columns[1:]:
-            column += rho * previous
-            previous = column
-        if self.marginal == "uniform":
-            columns = _to_uniform(columns)
-        return np.ascontiguousarray(columns.T)
+        rho, X, previous = self._latent_rho, np.empty((n, self.p)), None
+        for start in range(0, self.p, _STRIP):
+            columns = rng.standard_normal((min(_STRIP, self.p - start), n))
+            columns[int(start == 0) :] *= math.sqrt(1 - rho**2)
+            for column in columns:
+                if previous is not None:
+                    column += rho * previous
+                previous = column
+            strip = columns if self.marginal == "normal" else _to_uniform(columns)
+            X[:, start : start + _STRIP] = strip.T
+        return X
 
     def project(self, weights: Array, points: Coordinates) -> Array:
         """``weights @ x``, of shape (k, POINTS), over a reference population of x."""
+        used = np.flatnonzero(weights.any(axis=0)).tolist()
+        if not used:
+            return np.zeros((len(weights), POINTS))
+        if self.marginal == "normal":
+            return self._project_normal(weights[:, : used[-1] + 1], points)
+        if len(used) <= 64:
+            return self._project_uniform(weights, used, points, POINTS)
+        # A sum of many terms is nearly normal: fewer points do, once given its exact moments.
+        result = self._project_uniform(weights, used, points, POINTS // 8)
+        for row, own in zip(result, weights, strict=True):
+            if own.any():
+                row -= row.mean()
+                row *= math.sqrt(np.einsum("j,jk,k", own, self.second_moment(), own)) / row.std()
+        return np.tile(result, 8)
+
+    def _project_normal(self, weights: Array, points: Coordinates) -> Array:
+        """The k projections are jointly normal, so k coordinates serve for any p."""
         from scipy.special import ndtri
 
-        used = np.flatnonzero(weights.any(axis=0))
+        loadings = weights.copy()
+        for j in reversed(range(weights.shape[1] - 1)):
+            loadings[:, j] += self.rho * loadings[:, j + 1]
+        loadings[:, 1:] *= math.sqrt(1 - self.rho**2)
         result = np.zeros((len(weights), POINTS))
-        if not len(used):
-            return result
-        if self.marginal == "normal":
-            # The k projections are jointly normal, so k coordinates serve for any p.
-            loadings = weights[:, : used[-1] + 1].copy()
-            for j in reversed(range(used[-1])):
-                loadings[:, j] += self.rho * loadings[:, j + 1]
-            loadings[:, 1:] *= math.sqrt(1 - self.rho**2)
-            for row in np.linalg.qr(loadings.T, mode="r"):
-                result += np.outer(row, ndtri(next(points)))
-            return result
-        latent = np.zeros(POINTS)
-        for j, gap in zip(used, np.diff(used, prepend=-1), strict=True):
+        for row in np.linalg.qr(loadings.T, mode="r"):
+            result += np.outer(row, ndtri(next(points)))
+        return result
+
+    def _project_uniform(
+        self, weights: Array, used: list[int], points: Coordinates, size: int
+    ) -> Array:
+        """One coordinate for each covariate that has a weight; the series skips the others."""
+        from scipy.special import ndtri
+
+        result, latent = np.zeros((len(weights), size)), np.zeros(size)
+        for before, j in pairwise([-1, *used]):
+            levels = next(points)[:size]
             if self.rho == 0:
-                column = 2 * next(points) - 1
+                column = 2 * levels - 1
             else:
-                carried = self._latent_rho**gap if j > used[0] else 0.0
-                latent = carried * latent + math.sqrt(1 - carried**2) * ndtri(next(points))
+                carried = self._latent_rho ** (j - before) if before >= 0 else 0.0
+                latent = carried * latent + math.sqrt(1 - carried**2) * ndtri(levels)
                 column = _to_uniform(latent)
             for row in np.flatnonzero(weights[:, j]):
                 result[row] += weights[row, j] * column

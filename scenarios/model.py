@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -25,6 +26,24 @@ def _frozen(values: Array) -> Array:
     return values
 
 
+def _check_constants(outcome: Outcome, censoring: Censoring) -> None:
+    error_law(outcome.error)
+    constants = {
+        "intercept": outcome.intercept,
+        "censoring_min": censoring.low,
+        "censoring_max": censoring.high or 0.0,
+        "xi": censoring.xi,
+    }
+    for key, value in constants.items():
+        if not math.isfinite(value):
+            raise InputError(f"{key}={value} is not valid; it must be a finite number")
+    if not abs(outcome.confounder_exponent) <= 100:
+        raise InputError(
+            f"confounder_exponent={outcome.confounder_exponent:g} is not valid; "
+            "it must be in [-100, 100]"
+        )
+
+
 class Model:
     """A calibrated data-generating model. Get one from `calibrated`, which caches it."""
 
@@ -32,6 +51,7 @@ class Model:
         self, design: Design, outcome: Outcome, censoring: Censoring, missingness: Missingness
     ) -> None:
         self.design, self.outcome, self.censoring = design, outcome, censoring
+        _check_constants(outcome, censoring)
         p = design.p
         self._coef = _frozen(padded("coef", outcome.coef, p))
         self._hetero = padded("hetero", outcome.hetero, p)
@@ -39,7 +59,6 @@ class Model:
         self._hazards = missingness.coefficients(p)
         self._quantiles: dict[float, tuple[float, Array]] = {}
         self._log_width = 0.0
-        error_law(outcome.error)
         if censoring.rate or missingness.rate:
             self._calibrate(missingness)
 

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from simstudy._contracts import Array
 
 from .confounders import Effect, total_effect
@@ -24,7 +26,7 @@ class Outcome:
 
     def response(self, signal: Array, spread: Array | float, U: Array, errors: Array) -> Array:
         """T, from βᵀx (`signal`), γᵀx (`spread`), the confounders and ε."""
-        response = self.intercept + signal + self.sigma * abs(1 + spread) * errors
+        response = self.intercept + signal + self.sigma * np.abs(1 + spread) * errors
         if self.confounders:
             response += total_effect(self.confounders, self.confounder_exponent, U)
         return response

@@ -25,11 +25,10 @@ _rows: WeakKeyDictionary[Sample, Mask | slice] = WeakKeyDictionary()
 
 def _complete(sample: Sample) -> Mask | slice:
     """An index of the cases with no missing covariate."""
-    rows = _rows.get(sample)
-    if rows is None:
+    if sample not in _rows:
         missing = np.isnan(sample.X)
-        rows = _rows[sample] = ~missing.any(axis=1) if missing.any() else slice(None)
-    return rows
+        _rows[sample] = np.asarray(~missing.any(axis=1)) if missing.any() else slice(None)
+    return _rows[sample]
 
 
 def _predictor(sample: Sample, coef: Array) -> Array:
@@ -142,8 +141,8 @@ def concordance(y: Array, event: Mask, predictor: Array) -> float:
         own, start = predictor[event][first : first + 256, None], starts[first : first + 256, None]
         later = np.arange(start[0, 0], len(y)) >= start
         others = predictor[start[0, 0] :]
-        balance += np.count_nonzero(later & (others > own))
-        balance -= np.count_nonzero(later & (others < own))
+        balance += int(np.count_nonzero(later & (others > own)))
+        balance -= int(np.count_nonzero(later & (others < own)))
     return 0.5 + balance / (2 * pairs) if pairs else np.nan
 
 

@@ -60,6 +60,8 @@ def _resamples(count: int, seed: int) -> NDArray[np.intp]:
 
 def _bootstrap(statistic: Callable[[Array], Array], values: Array, seed: int) -> Array:
     """Resamples hold m ≤ `LARGEST_RESAMPLE` of the R values; their spread is scaled by √(m/R)."""
+    if (values == values[0]).all():
+        return np.zeros(RESAMPLES)
     indices = _resamples(len(values), seed)
     draws = np.concatenate([statistic(values[part]) for part in np.split(indices, 10)])
     return _centred(draws) * math.sqrt(indices.shape[1] / len(values) / (RESAMPLES - 1))
