@@ -1,0 +1,164 @@
+"""The simplex's compiled entry points: take in a problem, and solve it for a run of weights."""
+
+import math
+
+import simstudy.methods.solvers.simplex_state as at
+from simstudy._contracts import Array
+
+from .jit import kernel
+from .simplex_basis import NOISE, coef_size, refresh, reset, sum_gradient
+from .simplex_descent import minimise
+from .simplex_state import Indices, State
+
+
+@kernel(vectorise=True)
+def prepare(s: State, n: int, p: int) -> bool:
+    """Scale the design's columns to at most 1, and start at β = 0. False for a non-finite entry.
+
+    The scales are powers of two, so that they add no rounding error.
+    """
+    design, slots, cases = s.design, s.slots, s.cases
+    s.counts[at.N], s.counts[at.P] = n, p
+    total = 0.0
+    for i in range(n):
+        cases[at.METRIC, i] = weight = cases[at.GIVEN_ABOVE, i] + cases[at.GIVEN_BELOW, i]
+        total += abs(cases[at.GIVEN_Y, i])
+        for j in range(p):
+            slots[at.SCALE, j] = max(slots[at.SCALE, j], abs(design[i, j]))
+    for j in range(p):
+        slots[at.SCALE, j] = math.ldexp(1.0, -max(math.frexp(slots[at.SCALE, j])[1], -1000))
+    for i in range(n):
+        weight = cases[at.METRIC, i]
+        for j in range(p):
+            design[i, j] = value = design[i, j] * slots[at.SCALE, j]
+            slots[at.DIAGONAL, j] += weight * value * value
+    s.levels[at.TYPICAL] = total / n if total > 0 else 1.0
+    for j in range(p):
+        total += slots[at.DIAGONAL, j]
+        s.gram[p, j] = 0.0
+    for i in range(max(n, p + 1)):
+        s.case_index[at.COUNTING, i] = i
+    reset(s)
+    return math.isfinite(total)
+
+
+@kernel()
+def _restore(s: State, start: State) -> None:
+    """Take over the vertex of `start`."""
+    for a in range(start.counts[at.N_ACTIVE]):
+        for j in range(s.inverse.shape[1]):
+            s.inverse[a, j] = start.inverse[a, j]
+        slot = s.slot_index[at.ACTIVE, a] = start.slot_index[at.ACTIVE, a]
+        i = start.slot_index[at.ROW, slot]
+        s.case_index[at.CASE, i] = start.case_index[at.CASE, i]
+        s.slots[at.COEF, a] = start.slots[at.COEF, a]
+        s.slots[at.SIGN, a] = start.slots[at.SIGN, a]
+    for j in range(s.counts[at.P]):
+        s.slot_index[at.ROW, j] = start.slot_index[at.ROW, j]
+        s.slots[at.NORM, j] = start.slots[at.NORM, j]
+        s.slots[at.HELD, j] = start.slots[at.HELD, j]
+    s.counts[at.N_ACTIVE], s.counts[at.AGE] = start.counts[at.N_ACTIVE], start.counts[at.AGE]
+
+
+@kernel(vectorise=True)
+def _load(s: State, multipliers: Array, run: int) -> bool:
+    """Gather the cases that have weight or a slot. False for a negative or non-finite weight."""
+    cases, slots, index, order = s.cases, s.slots, s.slot_index, s.case_index
+    p, k = s.counts[at.P], s.counts[at.N_ACTIVE]
+    for i in range(s.counts[at.N]):
+        order[at.SPARE, i] = 0
+    for a in range(k):
+        slot = index[at.ACTIVE, a]
+        order[at.SPARE, order[at.CASE, index[at.ROW, slot]]] = slot + 1
+    n, total, least = 0, 0.0, 0.0
+    for i in range(s.counts[at.N]):
+        times = multipliers[run, i] if len(multipliers) else 1.0
+        above, below = times * cases[at.GIVEN_ABOVE, i], times * cases[at.GIVEN_BELOW, i]
+        cases[at.Y, n], cases[at.ABOVE, n], cases[at.BELOW, n] = cases[at.GIVEN_Y, i], above, below
+        cases[at.SIDE, n] = 1.0
+        order[at.CASE, n] = i
+        slot = order[at.SPARE, i] - 1
+        if slot >= 0:
+            index[at.ROW, slot], cases[at.SIDE, n] = n, 0.0
+            slots[at.UP, slot], slots[at.DOWN, slot] = below, above
+        total, least = total + above + below, min(least, above, below)
+        n += (above + below > 0) | (slot >= 0)
+    s.counts[at.N_LOADED] = n
+    for i in range(n):
+        case = order[at.CASE, i]
+        for j in range(p):
+            s.columns[j, i] = s.design[case, j]
+    for i in range(n, -(-n // at.LANES) * at.LANES):
+        cases[at.SIDE, i] = 0.0
+        for j in range(p):
+            s.columns[j, i] = 0.0
+    s.levels[at.WEIGHT] = total
+    for j in range(p):
+        s.levels[at.WEIGHT] += abs(slots[at.LINEAR, j])
+    if least < 0 or not math.isfinite(s.levels[at.WEIGHT]):
+        return False
+    refresh(s, 1.0)
+    sum_gradient(s)
+    distance = 0.0
+    for i in range(n):
+        distance += abs(cases[at.RESIDUAL, i])
+    s.levels[at.SPREAD] = 3 * distance / max(n - k, 1)
+    s.counts[at.STALE] = 0
+    return True
+
+
+@kernel()
+def _penalise(s: State, penalties: Array, run: int) -> bool:
+    """Set the coefficients' weights. False for a negative or NaN weight.
+
+    The loss's slope never exceeds the sum of the weights, so any larger penalty acts as infinity.
+    """
+    slots, valid = s.slots, True
+    enough = 2 * s.levels[at.WEIGHT] if s.levels[at.WEIGHT] > 0 else 1.0
+    for j in range(s.counts[at.P]):
+        valid &= penalties[run, j] >= 0
+        slots[at.RATIO, j] = min(penalties[run, j] * slots[at.SCALE, j], enough)
+    if not valid:
+        return False
+    for a in range(s.counts[at.N_ACTIVE]):
+        j = s.slot_index[at.ACTIVE, a]
+        slots[at.GRADIENT, j] += (slots[at.RATIO, j] - slots[at.PENALTY, j]) * slots[at.SIGN, a]
+    for j in range(s.counts[at.P]):
+        slots[at.PENALTY, j] = slots[at.RATIO, j]
+        if slots[at.HELD, j]:
+            slots[at.UP, j] = slots[at.DOWN, j] = slots[at.RATIO, j]
+    return True
+
+
+@kernel()
+def solve(
+    s: State, start: State, multipliers: Array, penalties: Array, values: Array, labels: Indices
+) -> int:
+    """Solve for each row of `penalties`, and return the worst status.
+
+    With `multipliers`, each solve scales the cases' weights by a row of it and begins at `start`.
+    Otherwise each begins where the last ended. A row of `values` gets β and then the loss; a row
+    of `labels` gets each slot's case and then the status.
+    """
+    slots, index, p = s.slots, s.slot_index, s.counts[at.P]
+    worst = at.OPTIMAL
+    for run in range(len(penalties)):
+        if len(multipliers):
+            _restore(s, start)
+        if (len(multipliers) or s.counts[at.STALE]) and not _load(s, multipliers, run):
+            return at.BAD_INPUT
+        if not _penalise(s, penalties, run):
+            return at.BAD_INPUT
+        status = labels[run, p] = minimise(s)
+        worst = max(worst, status)
+        failed = status > at.RANK_DEFICIENT
+        for j in range(p):
+            values[run, j], labels[run, j] = math.nan if failed else 0.0, -1
+        values[run, p] = math.nan if failed else s.levels[at.LOSS]
+        tie = NOISE * coef_size(s)
+        for a in range(0 if failed else s.counts[at.N_ACTIVE]):
+            j = index[at.ACTIVE, a]
+            labels[run, j] = s.case_index[at.CASE, index[at.ROW, j]]
+            if abs(slots[at.COEF, a]) > tie:
+                values[run, j] = slots[at.COEF, a] * slots[at.SCALE, j]
+    return worst
