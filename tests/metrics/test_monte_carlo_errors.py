@@ -94,8 +94,8 @@ def test_the_ranking_follows_the_direction_and_skips_oracles(block, score):
     noise = np.random.default_rng(5).normal(size=(200, 2)) * [0.1, 0]
     fits = {
         "oracle": block(np.tile([1, 0], (200, 1))),
-        "good": block([1, 0] + noise),
-        "close": block([1, 0] + 1.001 * noise[::-1]),
+        "good": block(np.add([1, 0], noise)),
+        "close": block(np.add([1, 0], 1.001 * noise[::-1])),
         "poor": block(np.zeros((200, 2))),
     }
     scores = score(["squared_error", "tp", "selected"], fits, Truth(coef=[1, 0]))
