@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 
 from .._contracts import Array, Mask
 from .._report import style
@@ -67,6 +68,8 @@ def solution_path(
         axes.axvline(chosen, color="black", linewidth=0.8)
     if log:
         axes.set_xscale("log")
+        # The default labels are mathematics, which the style turns off.
+        axes.xaxis.set(major_formatter="{x:g}", minor_formatter=NullFormatter())
         axes.invert_xaxis()
     axes.margins(x=0.01)
     axes.set(xlabel=x_label, ylabel=y_label)

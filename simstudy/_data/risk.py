@@ -44,7 +44,7 @@ def log_rank(time: Array, event: Mask, group: Mask) -> tuple[float, float]:
 
 @dataclass(frozen=True, eq=False)
 class RiskGroups:
-    """Cases split by predicted risk, with the test of that split and the predictor's concordance."""
+    """Cases split by predicted risk, with the log-rank test and the C-statistic."""
 
     time: Array
     event: Mask

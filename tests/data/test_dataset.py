@@ -1,0 +1,140 @@
+"""From columns to a sample: events, indicators, missing values and what is left out."""
+
+import numpy as np
+import pytest
+
+from simstudy import InputError
+from simstudy._data.dataset import build
+from simstudy._data.table import from_rows
+
+BASE = {"t": "5 3 8 2 9 4 7 6", "d": "1 0 1 1 0 1 0 1", "x": "2 7 1 8 2 8 1 9"}
+
+
+def dataset(columns=(), **options):
+    """The sample of `BASE` and `columns`, whose cells are parted by spaces; _ is an empty one."""
+    columns = {**BASE, **dict(columns)}
+    cells = [[name, *text.replace("_", "").split(" ")] for name, text in columns.items()]
+    rows = enumerate(map(list, zip(*cells, strict=True)), 1)
+    table = from_rows("data.csv", rows, ["t"])
+    table.mark = "point"
+    return build(table, **{"time": "t", "event": "d", **options})
+
+
+@pytest.mark.parametrize(
+    ("yes", "no", "given"),
+    [
+        ("1.0", "0.0", []),
+        ("TRUE", "false", []),
+        ("Yes", "no", []),
+        ("T", "F", []),
+        ("2", "1", ["2"]),
+        ("2.0", "1", ["2"]),
+        ("0", "1", ["0"]),
+        ("Dead", "alive", ["DEAD"]),
+    ],
+)
+def test_event_codings(yes, no, given):
+    coded = " ".join(yes if flag == "1" else no for flag in BASE["d"].split())
+    event = dataset({"d": coded}, event_values=given).sample.event
+    assert event.tolist() == [1, 0, 1, 1, 0, 1, 0, 1]
+
+
+def test_several_codes_can_be_events():
+    data = dataset({"d": "2 0 1 2 0 1 0 2"}, event_values=["1", "2"])
+    assert data.sample.event.tolist() == [1, 0, 1, 1, 0, 1, 0, 1]
+    assert "Censored: 0 (3 rows)" in data.notes[0]
+
+
+def test_a_column_named_for_censoring_gets_a_caution():
+    data = dataset({"censored": BASE["d"]}, event="censored", covariates=["x"])
+    assert "If it marks censoring" in data.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("columns", "options", "message"),
+    [
+        ({"d": "2 1 2 2 1 2 1 2"}, {}, r"1 \(3 rows\), 2 \(5 rows\).*--event-value"),
+        ({"d": "2 0 1 2 0 1 0 2"}, {}, r"0 \(3 rows\), 1 \(2 rows\), 2 .*--event-value"),
+        ({"d": "a b a a b a b a"}, {}, r"a \(5 rows\), b .*--event-value"),
+        ({}, {"event_values": ["2"]}, "no value '2'; it holds 0"),
+        ({"d": "2 1 lost 2 1 2 1 2"}, {"event_values": ["2"]}, "row 4, column d: 'lost'"),
+        ({"d": "0 0 0 0 0 0 0 0"}, {}, "none of the rows used has an event"),
+        ({"t": "5 3 0 2 9 -4 7 6"}, {}, "row 4, column t: '0' is not a positive time.* 7"),
+        ({"t": "5 3 8+ 2 9 4 7 6"}, {}, r"row 4, column t: '8\+'"),
+        ({"x": "2 7 1 8 high 8 1 9"}, {}, "row 6, column x: 'high'"),
+        ({"x": "<1 <1 <1 <1 <1 8 2 9"}, {}, "row 2, column x: '<1'"),
+        ({"x": "2% 7% 1% 8% 3% 8% 4% 9%"}, {}, "row 2, column x: '2%'"),
+        ({"x": "2 7 inf 8 2 8 1 9"}, {}, "row 4, column x: 'inf'"),
+        ({"x": "2 7 1e999 8 2 8 1 9"}, {}, "row 4, column x: '1e999'"),
+        ({"x": "2 7 1 8 _ _ _ _", "z": "_ _ _ _ 1 5 2 4"}, {}, "every row has a missing value"),
+        ({"x": "3 3 3 3 3 3 3 3"}, {}, "no usable covariate.*constant"),
+        ({"x": "_ _ _ _ _ _ _ _"}, {"covariates": ["x"]}, "x cannot be used: it is empty"),
+        ({}, {"covariates": ["x", "T"]}, "named twice"),
+        ({}, {"covariates": ["x"], "confounders": ["x"]}, "named twice"),
+        ({"z": BASE["x"]}, {"covariates": ["x"], "categorical": ["z"]}, "z is not among"),
+        ({"intercept": BASE["x"]}, {}, "rename column intercept"),
+    ],
+)
+def test_faults_are_named(columns, options, message):
+    with pytest.raises(InputError, match=message):
+        dataset(columns, **options)
+
+
+def test_the_response_is_log_time_unless_asked_otherwise():
+    assert dataset().sample.y[:2] == pytest.approx(np.log([5, 3]))
+    plain = dataset({"t": "-5 0 8 2 9 4 7 6"}, log=False, event=None, covariates=["x"]).sample
+    assert plain.y[:2].tolist() == [-5, 0]
+    assert plain.event.all()
+
+
+@pytest.mark.parametrize("gap", ["_", "NA", "n/a", "NaN", ".", "-", "#N/A", "NULL", "None", "?"])
+def test_incomplete_rows_are_dropped_and_counted(gap):
+    data = dataset({"x": f"2 {gap} 1 8 2 8 1 9", "t": "5 3 8 2 9 4 7 NA"})
+    assert data.time.tolist() == [5, 8, 2, 9, 4, 7]
+    assert data.notes == ["Dropped 2 of 8 rows with missing values (t: 1, x: 1)."]
+
+
+def test_a_method_for_missing_covariates_keeps_their_rows():
+    data = dataset({"g": "a NA c a b c a b", "t": "5 3 8 2 9 4 7 NA"}, keep_missing=True)
+    assert data.sample.n == 7
+    np.testing.assert_array_equal(data.sample.X[:3], [[2, 0, 0], [7, np.nan, np.nan], [1, 0, 1]])
+
+
+def test_none_and_minus_are_levels_of_text_columns():
+    data = dataset({"pain": "None Mild None mild. MILD Mild None None", "er": "+ - - + + - + +"})
+    assert data.sample.n == 8
+    assert data.terms == ["x", "pain=None", "er=-"]
+
+
+def test_a_level_seen_only_in_dropped_rows_gets_no_indicator():
+    assert dataset({"g": "a b c b c b c b", "x": "NA 7 1 8 2 8 1 9"}).terms == ["x", "g=c"]
+
+
+def test_numeric_codes_become_indicators_on_request():
+    data = dataset({"stage": "2 10 2.0 4a 10 2 4a 2"}, categorical=["stage"], confounders=["stage"])
+    assert data.confounders == ["stage=10", "stage=4a"]
+    assert data.sample.confounders[:4].tolist() == [[0, 0], [1, 0], [0, 0], [0, 1]]
+
+
+@pytest.mark.parametrize(
+    ("name", "cells"),
+    [
+        ("patient_id", "104 17 33 81 5 62 70 29"),
+        ("X", "1 2 3 4 5 6 7 8"),
+        ("name", "Al Bo Cy Di Ed Flo Gil Hal"),
+        ("entry", " ".join(["2020-01-31", "2020-02-29"] * 4)),
+        ("remark", "_ moved _ _ late _ _ _"),
+        ("blank", "_ _ _ _ _ _ _ _"),
+        ("checked", "ok ok ok _ ok ok ok ok"),
+    ],
+)
+def test_bookkeeping_columns_are_left_out_with_a_note(name, cells):
+    data = dataset({name: cells})
+    assert (data.terms, data.sample.n) == (["x"], 8)
+    assert data.notes[0].startswith(f"Left out {name}:")
+
+
+def test_named_covariates_come_in_the_order_given():
+    data = dataset({"id": "1 2 3 4 5 6 7 8", "junk": "1 2 x 4 _ 6 7 8"}, covariates=["id", "X"])
+    assert data.terms == ["id", "X"]
+    assert data.sample.X[1].tolist() == [2, 7]
