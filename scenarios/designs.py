@@ -19,7 +19,7 @@ from .calibration import POINTS, Coordinates
 Marginal = Literal["normal", "uniform"]
 
 # Correlated columns are drawn this many at a time, so that they stay in the processor's cache.
-_STRIP = 32
+_STRIP = 128
 
 
 class Design(Protocol):

@@ -86,16 +86,17 @@ def mad(fit: FitBlock, truth: TruthBlock, sample: Sequence[Sample]) -> Array:
 @metric("model_error", block=True)
 def model_error(fit: FitBlock, truth: TruthBlock) -> Array:
     """The mean of (β̂ − β)ᵀE(xxᵀ)(β̂ − β)."""
-    error, parts, start = fit.coef - truth.coef, [], 0
+    error, values, stop = fit.coef - truth.coef, np.full(len(fit.ok), np.nan), 0
     for second_moment, run in groupby([each.second_moment for each in truth.each]):
-        if second_moment is None:
+        start, stop = stop, stop + len(list(run))
+        if second_moment is not None:
+            matrix = np.asarray(second_moment(), float)
+            values[start:stop] = _quadratic_forms(error[start:stop], matrix)
+        elif fit.ok[start:stop].any():
             raise InputError(
                 "it needs the scenario's Truth(second_moment=...); mme uses the sample's instead"
             )
-        stop = start + len(list(run))
-        parts.append(_quadratic_forms(error[start:stop], np.asarray(second_moment(), float)))
-        start = stop
-    return np.concatenate(parts)
+    return values
 
 
 @metric("mrme", summary="median", block=True, relative=True)

@@ -93,6 +93,11 @@ def test_the_model_error_says_what_it_lacks(block, score):
         score(["model_error"], {"a": block(COEF)}, TRUTH)
 
 
+def test_a_failed_replicate_needs_no_second_moment(block, score):
+    truths = [Truth(coef=[0]), Truth(coef=[0], second_moment=lambda: np.eye(1))]
+    assert values(score(["model_error"], {"a": block([[np.nan], [2]])}, truths)).tolist() == [4]
+
+
 def test_hazard_ratios_are_scored_with_the_opposite_sign_and_no_intercept(block, score):
     summary = score(["bias"], {"a": block(-COEF, hazard=True)}, TRUTH).summary()
     assert summary.term.tolist() == ["x1", "x2", "x3", "x4", "x5"]

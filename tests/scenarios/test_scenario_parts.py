@@ -36,12 +36,12 @@ def test_errors_follow_scipys_distributions(name):
     ("design", "law"), [("normal", stats.norm()), ("uniform", stats.uniform(-1, 2))]
 )
 def test_designs_have_their_marginals_and_second_moments(design, law, rho):
-    sample, truth = draw(n=40_000, p=40, design=design, rho=rho)
+    sample, truth = draw(n=40_000, p=130, design=design, rho=rho)
     moment = truth.second_moment()
     np.testing.assert_allclose(sample.X.T @ sample.X / sample.n, moment, atol=0.03 * law.var())
     np.testing.assert_allclose(np.diag(moment), law.var())
     np.testing.assert_allclose(np.diag(moment, 1), rho * law.var())
-    for column in (0, 32, 39):
+    for column in (0, 128, 129):
         assert stats.kstest(sample.X[:, column], law.cdf).pvalue > 0.001
 
 
