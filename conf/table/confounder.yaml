@@ -6,8 +6,8 @@ labels:
   cox_adjusted: (d) Cox, adjusted
   cox_unadjusted: (e) Cox, unadjusted
   d: $d$
-  extreme_value: extreme value errors
-  normal: normal errors
+  extreme_value: Extreme value errors
+  normal: Normal errors
 tables:
   table1: &performance
     caption: Variable selection and model fit with $d = 1$ confounder

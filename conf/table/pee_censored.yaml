@@ -24,8 +24,9 @@ tables:
       sample sizes are our choice, and those cells have no published value to compare with.
   table2:
     caption: Resampled standard errors with censored data
-    methods: [bj_scad, bj_hard, bj_lasso, bj_alasso, bj_enet, bj_oracle]
-    panels: [n, sigma]
+    methods: [bj_full, bj_scad, bj_hard, bj_lasso, bj_alasso, bj_enet, bj_oracle]
+    panels: [n]
+    across: [sigma]
     columns:
       - {metric: [sd_robust, se_median], terms: [x1, x2, x5], digits: 3}
     labels: {sd_robust: SD, se_median: SD$_m$}

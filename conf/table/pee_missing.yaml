@@ -12,7 +12,7 @@ labels:
 tables:
   table3:
     caption: Model selection with missing covariates
-    methods: [aipw_scad, aipw_hard, aipw_lasso, aipw_alasso, aipw_enet, aipw_oracle, cc_full]
+    methods: [aipw_full, aipw_scad, aipw_hard, aipw_lasso, aipw_alasso, aipw_enet, aipw_oracle, cc_full]
     panels: [sigma]
     across: [model]
     columns:

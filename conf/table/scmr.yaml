@@ -7,7 +7,7 @@ labels:
   scmr_naive: Naive
   scmr_oracle: Oracle
   t5: $t(5)$ errors
-  laplace: double exponential errors
+  laplace: Laplace errors
 tables:
   table1: &selection
     caption: Variable selection with $t(5)$ errors
@@ -20,8 +20,9 @@ tables:
       - {metric: [incorrect_zeros, correct_zeros], digits: 2}
     labels: {censoring: Prop., oracle_proportion: SF, incorrect_zeros: Inc., correct_zeros: Cor.}
     note: >-
-      Prop.: censoring rate. MAD: mean absolute deviation. SF: percentage of replicates that select
-      exactly the true model. Inc., Cor.: mean numbers of coefficients wrongly and rightly set to zero.
+      Prop.: censoring rate. MAD: mean absolute deviation of the fitted from the true median.
+      SF: percentage of replicates that select exactly the true model. Inc., Cor.: mean numbers of
+      coefficients wrongly and rightly set to zero.
   table2: &estimation
     caption: Estimation of the non-zero coefficients with $t(5)$ errors
     where: {error: t5}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .folder import Cell, Key, Run, unique
 from .labels import Labels
@@ -59,7 +59,13 @@ class Arrangement:
         self.lines = self._sorted([line for line, _ in self._places], self.panels + self.rows)
         self.remarks: list[str] = []
         groups = self._sorted([group for _, group in self._places], self.across)
-        self.slots = [slot for group in groups for slot in self._slots(group)]
+        slots = [slot for group in groups for slot in self._slots(group)]
+        depth, top = max((len(slot.heading) for slot in slots), default=0), len(self.across)
+        # Blank headings go below the factors' own, so that those span all their columns.
+        self.slots = [
+            replace(s, heading=s.heading[:top] + ("",) * (depth - len(s.heading)) + s.heading[top:])
+            for s in slots
+        ]
 
     def _levels(self, fitted: Fitted, factors: Sequence[str]) -> Levels:
         here = self.run.at(fitted[0]) | {"method": fitted[1]}

@@ -13,30 +13,42 @@ from .figure_choice import requests
 from .files import publish
 from .folder import Run
 from .keys import Names, as_list, checked_labels
-from .labels import DEFAULTS
 from .layout import layouts
+
+# Keys that a multirun can turn into factors, beside those with a dot or a slash.
+_SWEPT = ("seed", "reps", "bootstrap", "penalties")
 
 
 def _names(config: Mapping[str, Any]) -> Names:
     """What a layout may name.
 
     An override can take a factor, method or metric out of the run, and the study's layouts must
-    still work. So whatever is registered, set in the scenario or given a label passes too.
+    still work. So whatever is registered, is a known option or has a label passes too.
     """
     labels = checked_labels("labels", config.get("labels"))
-    choices = {
-        "factor": list(config.get("grid") or ()),
-        "method": [m for m in as_list(config.get("methods") or []) if isinstance(m, str)],
-        "metric": list(registry.entries("metric")) or as_list(config.get("metrics") or []),
-    }
-    tolerated = {*labels, *DEFAULTS, *(config.get("scenario") or ()), *registry.entries("method")}
-    tolerated |= {str(metric) for metric in as_list(config.get("metrics") or [])}
-    tolerated |= {*config} | {
-        f"{entry}_{penalty}"
-        for entry in [*registry.entries("method"), config.get("main")]
+    metrics = [str(metric) for metric in as_list(config.get("metrics") or [])]
+    methods = [*registry.entries("method"), *(config.get("define") or ())]
+    penalised = [
+        f"{stem}_{penalty}"
+        for stem in [*methods, config.get("main")]
         for penalty in registry.entries("penalty")
-    }
-    return Names(choices, tolerated)
+    ]
+    options = [name for entry in registry.entries("method").values() for name in entry.options]
+    scenario = config.get("scenario") or {}
+    if entry := registry.entries("scenario").get(scenario.get("name", "")):
+        options += entry.options
+    return Names(
+        choices={
+            "factor": list(config.get("grid") or ()),
+            "method": [str(method) for method in as_list(config.get("methods") or [])],
+            "metric": list(dict.fromkeys([*metrics, *registry.entries("metric")])),
+        },
+        tolerated={
+            "factor": {*labels, *scenario, *options, *_SWEPT},
+            "method": {*labels, *methods, *penalised},
+            "metric": (),
+        },
+    )
 
 
 def check_layouts(config: Mapping[str, Any]) -> None:
@@ -50,8 +62,8 @@ def write_report(folder: Path) -> None:
     """Write ``tables/``, ``figures/`` and ``report.html`` from the files of a run's folder."""
     run = Run(folder)
     found = catalogue(run)
-    groups = [tabulate.versions(table) for table in found.main + found.extra]
-    tables = [table for group in groups for table in group.values()]
+    main, extra = ([*map(tabulate.versions, part)] for part in (found.main, found.extra))
+    tables = [table for group in main + extra for table in group.values()]
     if comparison := overview.comparison(run):
         tables.append(comparison)
     files = {
@@ -65,5 +77,5 @@ def write_report(folder: Path) -> None:
         outcomes = draw(run, wanted)
     for outcome in outcomes:
         files |= {f"figures/{outcome.name}.{end}": data for end, data in outcome.files.items()}
-    files["report.html"] = page.render(run, groups, outcomes).encode(errors="replace")
+    files["report.html"] = page.render(run, main, extra, outcomes).encode(errors="replace")
     publish(folder, files)

@@ -8,16 +8,21 @@ from dataclasses import dataclass, replace
 
 from .arrange import Arrangement
 from .folder import Cell, Run, unique
-from .labels import Labels
+from .labels import DEFAULTS, Labels
 from .layout import Block, Layout, layouts
 
 
 @dataclass(frozen=True)
 class Catalogue:
-    """`extra` holds the per-term metrics that the study's own layouts leave out."""
+    """A run's tables.
+
+    `extra` holds those of built-in metrics that the study's own layouts leave out, and `remarks`
+    says what the layouts ask for in vain.
+    """
 
     main: list[Arrangement]
     extra: list[Arrangement]
+    remarks: list[str]
 
 
 def _methods(run: Run, layout: Layout, given: list[Layout]) -> list[str]:
@@ -36,17 +41,17 @@ def default_layout(run: Run, name: str, caption: str, columns: list[Block]) -> L
     return Layout(name, caption, tuple(columns), rows=(*rows, "method"))
 
 
-def _defaults(run: Run, metrics: list[str], numbered: bool) -> Iterator[tuple[Layout, bool]]:
+def _defaults(run: Run, metrics: list[str], numbered: bool) -> Iterator[Layout]:
     """One table of the metrics that have no terms, and one for each of the others."""
     labels = Labels(run.config.get("labels"))
     by_term = [metric for metric in metrics if any(run.terms.get(metric, ()))]
     whole = [Block((metric,)) for metric in metrics if metric not in by_term]
     if whole:
         name, caption = ("table1", run.title) if numbered else ("other", "Further metrics")
-        yield default_layout(run, name, caption, whole), False
+        yield default_layout(run, name, caption, whole)
     for i, metric in enumerate(by_term, start=1 + bool(whole)):
         name = f"table{i}" if numbered else "other_" + re.sub(r"[^\w-]", "-", metric)[:60]
-        yield default_layout(run, name, f"{labels(metric)}, by term", [Block((metric,))]), True
+        yield default_layout(run, name, f"{labels(metric)}, by term", [Block((metric,))])
 
 
 def _for_other_cells(given: list[Layout], run: Run) -> Iterator[tuple[Layout, list[Cell]]]:
@@ -60,6 +65,15 @@ def _for_other_cells(given: list[Layout], run: Run) -> Iterator[tuple[Layout, li
             caption = f"Further cells, laid out as {layout.name}"
             note = layout.note if all(a.note == layout.note for a in alike) else ""
             yield replace(layout, name=f"{layout.name}_other", caption=caption, note=note), cells
+
+
+def _remarks(run: Run, given: list[Layout], made: list[Arrangement]) -> Iterator[str]:
+    names = {table.layout.name for table in made}
+    if empty := [layout.name for layout in given if layout.name not in names]:
+        yield f"This run has nothing for {', '.join(empty)}."
+    wanted = unique(m for layout in given for block in layout.columns for m in block.metrics)
+    if lacking := [metric for metric in wanted if metric not in run.metrics]:
+        yield f"Columns left out, since `metrics` does not list them: {', '.join(lacking)}."
 
 
 def catalogue(run: Run) -> Catalogue:
@@ -77,11 +91,12 @@ def catalogue(run: Run) -> Catalogue:
     left = [metric for metric in run.metrics if metric not in metrics]
     if run.fitted - fitted:
         left = run.metrics
-    for layout, by_term in _defaults(run, left, numbered=not given):
+    for layout in _defaults(run, left, numbered=not given):
         taken = {table.layout.name.lower() for table in main + extra}
         while layout.name.lower() in taken:
             layout = replace(layout, name=f"{layout.name}_")
         table = Arrangement(run, layout, run.cells, run.methods)
         if table.lines:
-            (extra if by_term and shown else main).append(table)
-    return Catalogue(main, extra)
+            built_in = all(block.metrics[0] in DEFAULTS for block in layout.columns)
+            (extra if built_in and shown else main).append(table)
+    return Catalogue(main, extra, list(_remarks(run, given, main)))

@@ -57,9 +57,9 @@ class View:
         """A method's colour and marker, the same in every figure."""
         return style.series(self.run.methods.index(method))
 
-    def name(self, name: str, room: int = 28) -> str:
+    def name(self, name: str, room: int = 28, lines: int = 2) -> str:
         """A label, wrapped."""
-        return fold(self.labels(name), room)
+        return fold(self.labels(name), room, lines)
 
     def phrase(self, cell: Cell, factors: Sequence[str]) -> str:
         """The levels of some factors in `cell`."""
@@ -88,15 +88,15 @@ class View:
         )
 
 
-def fold(text: str, room: int) -> str:
-    """Plain text in at most four lines of `room` characters, broken after commas if possible."""
+def fold(text: str, room: int, most: int = 4) -> str:
+    """Plain text in at most `most` lines of `room` characters, broken after commas if possible."""
     lines: list[str] = []
     for part in plain(text).replace(", ", ",\n").split("\n"):
         if lines and len(lines[-1]) + len(part) < room:
             lines[-1] += f" {part}"
         else:
             lines += textwrap.wrap(part, room)
-    return "\n".join(lines if len(lines) <= 4 else [*lines[:3], lines[3] + "…"])
+    return "\n".join(lines[:most]) + ("…" if len(lines) > most else "")
 
 
 def panels(
@@ -121,10 +121,10 @@ def title_room(axes: Axes) -> int:
     return 76 // grid.ncols if grid else 76
 
 
-def wants_log(values: Sequence[float]) -> bool:
+def wants_log(values: Sequence[float], ratio: float = 30) -> bool:
     """Whether the values are positive and so spread out that a linear axis would hide most."""
     drawn = [value for value in values if finite(value)]
-    return bool(drawn) and min(drawn) > 0 and max(drawn) > 30 * min(drawn)
+    return bool(drawn) and min(drawn) > 0 and max(drawn) > ratio * min(drawn)
 
 
 def log_axis(axes: Axes, which: str, values: Sequence[float]) -> None:

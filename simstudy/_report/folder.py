@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
@@ -145,7 +146,7 @@ class Run:
         """
         scenario = self.config.get("scenario") or {}
         here = {name: level(scenario[name]) for name in where if name in scenario}
-        here |= {factor.removeprefix("scenario."): v for factor, v in self.at(cell).items()}
+        here |= {re.sub("^scenario[./]", "", factor): v for factor, v in self.at(cell).items()}
         here |= self.at(cell)
         return all(here.get(name) in allowed for name, allowed in where.items())
 

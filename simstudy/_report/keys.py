@@ -18,11 +18,11 @@ class Names:
     """The valid names of each kind, and further ones that pass without being offered."""
 
     choices: Mapping[str, Collection[str]]
-    tolerated: Collection[str]
+    tolerated: Mapping[str, Collection[str]]
 
     def check(self, path: str, kind: str, name: str) -> None:
         swept = kind == "factor" and re.search("[./]", name)
-        if name not in self.choices[kind] and name not in self.tolerated and not swept:
+        if name not in self.choices[kind] and name not in self.tolerated[kind] and not swept:
             raise unknown(f"{path}: {kind}", name, self.choices[kind])
 
 

@@ -17,7 +17,6 @@ _RAISED = {small: character for character, small in symbols.SUPERSCRIPTS.items()
 _UNIT = re.compile(
     f"[{''.join(_LOWERED)}]+|[{''.join(_RAISED)}]+|-(?=-)|.[\u0300-\u036f]*", re.DOTALL
 )
-_LONGEST_WORD = 16
 _MARKS = {
     "": "{}",
     "best": r"\textbf{{\boldmath {}}}",
@@ -54,20 +53,25 @@ def _unit(unit: str) -> str:
     return "".join(f"{{[}}U+{ord(c):04X}{{]}}\\allowbreak{{}}" for c in unit)
 
 
-def _word(word: str) -> str:
+def _word(word: str, longest: int) -> str:
     units = [_unit(unit) for unit in _UNIT.findall(word)]
     for i in range(len(units) - 1):
         if units[i] == units[i + 1] == "-":
             units[i] = "-{}"
-        if len(units) > 2 * _LONGEST_WORD and i % 8 == 7:
+        if len(units) > longest and i % 4 == 3:
             units[i] += r"\allowbreak{}"
     return "".join(units)
 
 
 def escape(text: str) -> str:
     """`text` as ASCII LaTeX. A character that base LaTeX lacks shows as ``[U+4E2D]``."""
+    return _escape(text, longest=40)
+
+
+def _escape(text: str, longest: int) -> str:
+    """A line may break within a word of more than `longest` letters."""
     return "".join(
-        f"${_formula(piece)}$" if is_math else " ".join(map(_word, piece.split(" ")))
+        f"${_formula(piece)}$" if is_math else " ".join(_word(w, longest) for w in piece.split(" "))
         for piece, is_math in pieces(text)
     )
 
@@ -77,24 +81,22 @@ def _formula(source: str) -> str:
     return "".join(c if c.isascii() else f"\\mbox{{{_unit(c)}}}" for c in source)
 
 
-def _wrapped(text: str, room: float, align: str = r"\raggedright") -> str:
+def _wrapped(text: str, room: float, heading: bool = False) -> str:
     """Escaped `text`, in a paragraph of `room` ems if it is wider than that."""
     if fit.ems(text) <= room:
-        return escape(text)
-    breakable = escape(text).replace(r"\_", r"\_\allowbreak{}")
-    if align == r"\centering":
-        breakable = re.sub(r"(?<![\\A-Za-z])([A-Za-z]{12})(?=[A-Za-z])", r"\1\\-", breakable)
-    place = "b" if align == r"\centering" else "t"
+        return _escape(text, longest=len(text))
+    breakable = _escape(text, longest=int(1.5 * room))
+    place, align = ("b", r"\centering") if heading else ("t", r"\raggedright")
     return rf"\parbox[{place}]{{{room:g}em}}{{{align}\strut\hspace{{0pt}}{breakable}\strut}}"
 
 
 def _entry(entry: Entry) -> str:
-    text = re.sub(r"^-(?=\.?\d)", "−", entry.text)
-    return _MARKS[entry.mark].format(_wrapped(text, fit.LONGEST_WORDS))
+    text = _wrapped(re.sub(r"^-(?=\.?\d)", "−", entry.text), fit.LONGEST_WORDS)
+    return _MARKS[entry.mark].format(rf"\textit{{{text}}}" if entry.italic else text)
 
 
 def _heading(span: Span, last: bool) -> str:
-    text = _wrapped(span.text, fit.heading_room(span.width), r"\centering")
+    text = _wrapped(span.text, fit.heading_room(span.width), heading=True)
     if span.width == 1 and (last or not text):
         return text
     return rf"\multicolumn{{{span.width}}}{{c}}{{{text}}}"

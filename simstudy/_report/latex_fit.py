@@ -46,7 +46,8 @@ class Size:
         return round(self.font * 1.2, 1)
 
 
-SIZES = [Size(10, 6), Size(10, 4), Size(9, 4), Size(9, 3), Size(8, 3), Size(8, 2.2), Size(7, 2)]
+_GAPS = {10: (6, 4.5), 9: (6, 4.5, 3.5), 8: (6, 4.5, 3.5, 2.5), 7: (6, 4.5, 3.5, 2.5, 2)}
+SIZES = [Size(font, gap) for font, gaps in _GAPS.items() for gap in gaps]
 
 
 @lru_cache(maxsize=4096)
@@ -131,7 +132,7 @@ def largest(parts: list[Table], page: float) -> Size:
 
 def cut(table: Table) -> list[Table]:
     """`table` in parts that each fit the narrow page, with asides wherever there is room."""
-    small, smallest = SIZES[-2], SIZES[-1]
+    small, smallest = Size(8, 2.5), SIZES[-1]
     beside = table.beside()
     table = beside if width(beside, small) <= NARROW else table.beneath()
     if width(table, smallest) <= NARROW and height(table, smallest, NARROW) <= HEIGHT:

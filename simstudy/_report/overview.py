@@ -202,5 +202,5 @@ def failure_sentence(run: Run) -> str:
     total = sum(run.cell_records.get(cell, {}).get("reps", 0) for cell, _ in run.fitted)
     failed = sum(run.failed.values())
     if not failed:
-        return f"None of {count(total, 'fit')} failed."
+        return f"No fit failed, out of {total:,}."
     return f"{failed:,} of {count(total, 'fit')} failed ({100 * failed / max(total, 1):.3g}%)."

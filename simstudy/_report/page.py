@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import json
+import re
 import struct
 from collections.abc import Mapping
 from typing import Any
@@ -40,18 +41,19 @@ def _design(run: Run) -> dict[str, list[str]]:
     def named(name: str) -> str:
         return name if labels(name).lower() == name.lower() else f"{labels(name)} ({name})"
 
-    scenario = {
-        key: value
-        for key, value in (config.get("scenario") or {}).items()
-        if key not in run.factors and f"scenario.{key}" not in run.factors
-    }
-    common = ("seed", "bootstrap", "reference", "baseline")
+    def fixed(key: str) -> list[str]:
+        """A key's settings, but for those that the grid or a sweep varies."""
+        varied = {re.sub(f"^{key}[./]", "", factor) for factor in run.factors}
+        return [s for s in _settings(config.get(key)) if s.partition(" = ")[0] not in varied]
+
+    common = ("seed", "bootstrap", "reference", "baseline", "timeout")
     design = {
-        "Scenario": _settings(scenario),
+        "Scenario": fixed("scenario"),
         "Factors": [f"{f} = {', '.join(levels)}" for f, levels in run.levels.items()],
         "Levels": _settings(config.get("levels")),
         "Methods": [named(method) for method in run.methods],
-        "Options": _settings(config.get("options")),
+        "Defined": _settings(config.get("define")),
+        "Options": fixed("options"),
         "Metrics": [named(metric) for metric in run.metrics],
         "Settings": _settings({k: config.get(k) for k in common if k not in run.factors}),
     }
@@ -70,9 +72,15 @@ def _image(outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def render(run: Run, tables: list[dict[str, Table]], figures: list[Outcome]) -> str:
-    """The page. Each item of `tables` holds one table's versions."""
-    command = run.info.get("command") or ""
+def _numbered(table: Table) -> str:
+    number = re.fullmatch("table([0-9]+)", table.name)
+    return f"Table {number[1]}. {table.caption}" if number else table.caption
+
+
+def render(
+    run: Run, tables: list[dict[str, Table]], extra: list[dict[str, Table]], figures: list[Outcome]
+) -> str:
+    """The page. Each item of `tables` and `extra` holds one table's versions."""
     return template("report.html").render(
         title=run.title,
         size=f"{count(len(run.cells), 'cell')}, {count(len(run.methods), 'method')}, "
@@ -82,6 +90,8 @@ def render(run: Run, tables: list[dict[str, Table]], figures: list[Outcome]) -> 
         design=_design(run),
         cells=overview.cells(run),
         tables=tables,
+        extra=extra,
+        numbered=_numbered,
         figures=[_image(outcome) for outcome in figures if outcome.files],
         undrawn=[outcome.caption for outcome in figures if not outcome.files],
         agreement=[overview.agreement(run, by) for by in ("table", "method", "metric")],
@@ -89,7 +99,7 @@ def render(run: Run, tables: list[dict[str, Table]], figures: list[Outcome]) -> 
         comparison=overview.comparison(run),
         failures=overview.problems(run, warnings=False, most=MOST_MESSAGES),
         warnings=overview.problems(run, warnings=True, most=MOST_MESSAGES),
-        command=command,
+        command=run.info.get("command") or "",
         versions=", ".join(f"{k} {v}" for k, v in run.info.get("versions", {}).items()),
         config=json.dumps(run.config, indent=2, ensure_ascii=False),
     )

@@ -43,7 +43,7 @@ def zip_plot(view: View) -> Drawing:
     reach = 0.0
     for panel, method in zip(axes, methods, strict=True):
         error, se = np.array([(fit.error, fit.se) for fit in found[method]]).T
-        order = np.argsort(np.abs(error) / se, kind="stable")
+        order = np.argsort(np.arctan2(np.abs(error), se), kind="stable")
         error, half = error[order], Z * se[order]
         centile = 100 * (np.arange(len(error)) + 0.5) / len(error)
         covered = np.abs(error) <= half
@@ -54,11 +54,15 @@ def zip_plot(view: View) -> Drawing:
                 linewidths=float(np.clip(90 / len(error), 0.3, 2.0)),
             )
         )
+        for inside, colour in ((True, covers), (False, misses)):
+            points = (half == 0) & (covered == inside)
+            panel.plot(error[points], centile[points], ".", color=colour, markersize=2)
         panel.axvline(0, color="black", linewidth=0.6)
         panel.axhline(95, color="black", linewidth=0.6, linestyle="--")
         name = view.name(method, title_room(panel))
         panel.set_title(f"{name}\n{covered.sum()} of {len(error)} cover")
         reach = max(reach, float(np.quantile(np.abs(error) + half, 0.99)))
+    reach = reach or 1.0
     axes[0].set(xlim=(-1.05 * reach, 1.05 * reach), ylim=(0, 101), yticks=[0, 50, 95])
     figure.supxlabel(fold(f"95% interval for {view.labels(term)}, less the true value", 80))
     figure.supylabel("Centile of |error| / SE")
@@ -68,9 +72,10 @@ def zip_plot(view: View) -> Drawing:
     capped = view.run.cell_records.get(cell, {}).get("reps", 0) > MOST_INTERVALS
     caption = (
         f"Zip plot of the 95% Wald intervals for {view.labels(term)}"
-        f"{f' ({place})' if place else ''}, from the fits that give it a standard error"
-        f"{f' among the first {MOST_INTERVALS:,}' if capped else ''}. "
-        "At nominal coverage the colour changes at the dashed line."
+        f"{f' ({place})' if place else ''}"
+        f"{f', in the first {MOST_INTERVALS:,} replicates' if capped else ''}. "
+        "At nominal coverage the colour changes at the dashed line. A dot is a fit that leaves "
+        "the variable out."
     )
     return Drawing(figure, caption)
 

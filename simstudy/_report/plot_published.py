@@ -41,7 +41,7 @@ def against_published(view: View) -> Drawing:
         ends = (low - margin, high + margin)
         panel.xaxis.set_major_locator(MaxNLocator(3))
         panel.yaxis.set_major_locator(MaxNLocator(3))
-        if wants_log(values):
+        if wants_log(values, ratio=200) and high > 1:
             ends = (low / 1.5, high * 1.5)
             log_axis(panel, "x", values)
             log_axis(panel, "y", values)

@@ -65,9 +65,13 @@ class Interval:
 
 
 def intervals(run: Run, cell: Cell, term: str, reps: int) -> dict[str, list[Interval]]:
-    """For each method, those of a cell's first `reps` replicates that give `term` an error."""
+    """The intervals for `term` in a cell's first `reps` replicates, by method.
+
+    As in the coverage metric, a variable that a method with standard errors leaves out has the
+    interval {0}.
+    """
     columns = ["scale", "coef", "se", "true_coef", "intercept", "intercept_se", "true_intercept"]
-    found = defaultdict(list)
+    found, with_errors = defaultdict(list), set()
     for batch in _batches(run, columns, below=reps):
         for factor, wanted in run.at(cell).items():
             if factor in batch.schema.names:
@@ -77,7 +81,13 @@ def intervals(run: Run, cell: Cell, term: str, reps: int) -> dict[str, list[Inte
             estimate = _of_term(record, term, "intercept", "coef")
             se = _of_term(record, term, "intercept_se", "se")
             truth = _of_term(record, term, "true_intercept", "true_coef")
-            if estimate is not None and truth is not None and se and finite(se + estimate - truth):
+            if estimate == 0 and term != "intercept" and not finite(se):
+                se = 0.0
+            if any(map(finite, [record.get("intercept_se"), *(record.get("se") or ())])):
+                with_errors.add(record["method"])
+            if estimate is None or truth is None or se is None:
+                continue
+            if finite(se + estimate - truth):
                 sign = -1 if record.get("scale") == "hazard" else 1
                 found[record["method"]].append(Interval(sign * estimate - truth, se))
-    return dict(found)
+    return {method: fits for method, fits in found.items() if method in with_errors}

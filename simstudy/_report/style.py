@@ -36,6 +36,7 @@ _SETTINGS: dict[str, Any] = {
     "axes.spines.top": False,
     "axes.linewidth": 0.6,
     "axes.titlesize": 9,
+    "axes.titley": 1.0,
     "figure.labelsize": 9,
     "font.size": 9,
     "image.cmap": "cividis",
@@ -77,7 +78,7 @@ def encode(figure: Figure) -> dict[str, bytes]:
     figure.savefig(full, format="png", dpi=160, pil_kwargs={"compress_level": 0})
     figure.savefig(pdf, format="pdf", metadata={"CreationDate": None, "Creator": "simstudy"})
     # A palette makes the file a third of the size.
-    image = Image.open(full).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
+    image = Image.open(full).convert("RGB").quantize(256, Image.Quantize.MEDIANCUT)
     image.save(png, format="png", dpi=(160, 160))
     return {"pdf": pdf.getvalue(), "png": png.getvalue()}
 

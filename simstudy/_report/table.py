@@ -17,6 +17,7 @@ class Entry:
     text: str = ""
     mark: Mark = ""
     aside: Entry | None = None
+    italic: bool = False
 
 
 @dataclass(frozen=True)
@@ -102,6 +103,19 @@ class Table:
                 gap = spaced and same < len(row.stub) - 1
                 yield Line("", gap, ("",) * same + row.stub[same:], row)
             above = row
+
+    def respelt(self, spell: Callable[[str], str]) -> Table:
+        """With `spell` applied to the text that names rows and columns."""
+
+        def each(texts: tuple[str, ...]) -> tuple[str, ...]:
+            return tuple(map(spell, texts))
+
+        return replace(
+            self,
+            stub=each(self.stub),
+            columns=tuple(replace(c, heading=each(c.heading)) for c in self.columns),
+            rows=tuple(replace(r, stub=each(r.stub), panel=spell(r.panel)) for r in self.rows),
+        )
 
     def beside(self) -> Table:
         """With each aside in a column of its own, to the right of its value."""

@@ -13,6 +13,9 @@ from .table import Column, Entry, Row, Table
 from .text import DASH, count, finite, number
 
 SIGNIFICANCE = 0.05
+MARKS = (
+    "Bold: the best method of its cell. Underlined: not distinguishable from it by a paired test."
+)
 
 # Makes the entries of one column from its summaries, its scale and its decimals.
 Filler = Callable[[Run, list[Key], float, int], list[Entry]]
@@ -58,8 +61,8 @@ def _published(run: Run, keys: list[Key], scale: float, digits: int) -> list[Ent
     for key, entry in zip(keys, _values(run, keys, scale, digits), strict=True):
         aside = None
         if record := run.agreement.get(key):
-            text = f"[{number(record['published'] * scale, digits)}]"
-            aside = Entry(text, "flagged" if agrees(record) is False else "")
+            text = number(record["published"] * scale, digits)
+            aside = Entry(text, "flagged" if agrees(record) is False else "", italic=True)
         entries.append(Entry(entry.text, aside=aside))
     return entries
 
@@ -101,8 +104,11 @@ def replicates_phrase(run: Run, cells: list[Cell]) -> str:
     return f"{f'{low:,} to ' if low < high else ''}{count(high, 'replicate')} per cell"
 
 
-def _table(table: Arrangement, fill: Filler, suffix: str = "", note: str = "") -> Table:
+def _table(
+    table: Arrangement, fill: Filler, suffix: str = "", version: str = "", note: str = ""
+) -> Table:
     layout = table.layout
+    caption = layout.caption or table.run.title
     columns = [_column(table, slot, fill) for slot in table.slots]
     rows = [
         Row(table.stub(line), tuple(column[i] for column in columns), table.panel(line))
@@ -116,14 +122,11 @@ def _table(table: Arrangement, fill: Filler, suffix: str = "", note: str = "") -
         notes.append("A dash: no fit gave this value.")
     if any(slot.block is None for slot in table.slots):
         notes.append("Failed: fits that gave no estimate, which the other columns leave out.")
-    if any(entry.mark == "best" for entry in entries):
-        notes.append(
-            "Bold: the best method of its cell; underlined: not distinguishable from it by a "
-            "paired test."
-        )
+    if any(entry.mark in ("best", "tied") for entry in entries):
+        notes.append(MARKS)
     return Table(
         layout.name + suffix,
-        layout.caption or table.run.title,
+        f"{caption.removesuffix('.')} ({version})" if version else caption,
         tuple(table.labels(factor) for factor in table.rows),
         tuple(Column(slot.heading) for slot in table.slots),
         tuple(rows),
@@ -152,17 +155,13 @@ def differences(table: Arrangement) -> Table | None:
         "succeeded, with its Monte Carlo standard error in parentheses. "
         f"†: Holm-adjusted p < {SIGNIFICANCE}."
     )
-    whole = _table(table, _difference, "_difference", note)
+    whole = _table(table, _difference, "_difference", "paired differences", note)
     rows = [
         row
         for row, line in zip(whole.rows, table.lines, strict=True)
         if any(table.key_at(line, slot) in compared for slot in table.slots)
     ]
-    return replace(whole, caption=_qualified(whole.caption, "paired differences"), rows=tuple(rows))
-
-
-def _qualified(caption: str, version: str) -> str:
-    return f"{caption.removesuffix('.')} ({version})"
+    return replace(whole, rows=tuple(rows))
 
 
 def versions(table: Arrangement) -> dict[str, Table]:
@@ -170,7 +169,7 @@ def versions(table: Arrangement) -> dict[str, Table]:
     found = {
         "Values": values(table),
         "Monte Carlo errors": _table(
-            table, _mcse, "_mcse", "Monte Carlo standard errors are in parentheses."
+            table, _mcse, "_mcse", "", "Monte Carlo standard errors are in parentheses."
         ),
     }
     records = [table.run.agreement[key] for key in table.shown() & table.run.agreement.keys()]
@@ -178,10 +177,12 @@ def versions(table: Arrangement) -> dict[str, Table]:
         verdicts = [agrees(record) for record in records]
         compared = len(verdicts) - verdicts.count(None)
         note = (
-            f"Published values are in brackets; {verdicts.count(True)} of the {compared} that can "
+            f"Published values are in italics; {verdicts.count(True)} of the {compared} that can "
             f"be compared agree. †: more than {AGREES_WITHIN:g} standard errors from ours."
         )
-        found["Published values"] = _table(table, _published, "_published", note)
+        found["Published values"] = _table(
+            table, _published, "_published", "ours and published", note
+        )
     if difference := differences(table):
         found["Paired differences"] = difference
     return found

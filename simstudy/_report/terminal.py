@@ -15,12 +15,12 @@ from .figure_choice import requests
 from .folder import Run, unique
 from .layout import Block
 from .table import Table
-from .text import count, plain
+from .text import count, in_ascii, plain
 
 MOST_ROWS = 80
 MOST_MESSAGES = 5
 
-_ASCII = str.maketrans({"─": "-", "−": "-", "–": "-", "†": "!", "≤": "<=", "×": "x", "…": "..."})
+_MARKS = "*: the best method of its cell. ~: not distinguishable from it by a paired test."
 
 
 class _Screen:
@@ -28,36 +28,31 @@ class _Screen:
 
     def __init__(self, console: Console) -> None:
         self.console = console
-
-    def _text(self, text: str, style: str = "") -> Text:
-        encoding = self.console.encoding
-        if not encoding.startswith("utf"):
-            text = text.translate(_ASCII).encode(encoding, "replace").decode(encoding)
-        return Text(text, style)
+        self.unicode = console.encoding.startswith("utf")
 
     def say(self, text: str = "", style: str = "", indent: int = 0) -> None:
-        for line in self._text(plain(text), style).wrap(self.console, self.console.width - indent):
+        shown = Text(plain(text) if self.unicode else in_ascii(text), style)
+        for line in shown.wrap(self.console, self.console.width - indent):
             line.rstrip()
             self.whole(Text(" " * indent) + line)
 
     def whole(self, line: Text) -> None:
         """One line that is never wrapped or cropped."""
-        if not self.console.encoding.startswith("utf"):
-            line = self._text(line.plain)
-        self.console.print(line, soft_wrap=True)
+        self.console.print(line if self.unicode else Text(in_ascii(line.plain)), soft_wrap=True)
 
     def table(self, table: Table, name: bool = False) -> None:
         self.say()
         self.say(f"{table.name}: {table.caption}" if name else table.caption, "bold")
         shown = replace(table, rows=table.rows[:MOST_ROWS])
-        for line in text_table.lines(shown, self.console.width):
+        for line in text_table.lines(
+            shown if self.unicode else shown.respelt(in_ascii), self.console.width
+        ):
             self.whole(line)
-        notes = " ".join(table.notes)
-        notes = notes.replace("Bold: the best", "*: the best").replace("; underlined: ", "; ~: ")
+        notes = [_MARKS if note == tabulate.MARKS else note for note in table.notes]
         if len(table.rows) > MOST_ROWS:
-            notes = f"report.html has {count(len(table.rows) - MOST_ROWS, 'more row')}. {notes}"
+            notes.insert(0, f"report.html has {count(len(table.rows) - MOST_ROWS, 'more row')}.")
         if notes:
-            self.say(notes, "dim")
+            self.say(" ".join(notes), "dim")
 
 
 def _differences(run: Run) -> Table | None:
@@ -100,8 +95,14 @@ def show(folder: Path, console: Console) -> None:
     run, screen = Run(folder), _Screen(console)
     screen.say()
     screen.say(run.title, "bold")
-    for table in catalogue(run).main:
+    tables = catalogue(run)
+    for table in tables.main:
         screen.table(tabulate.values(table), name=True)
+    for remark in tables.remarks:
+        screen.say(remark, "yellow")
+    if further := [block.metrics[0] for table in tables.extra for block in table.layout.columns]:
+        screen.say()
+        screen.say(f"Also in report.html and tables/other*.tex: {', '.join(further)}.")
     if differences := _differences(run):
         screen.table(differences)
     screen.table(overview.cells(run))

@@ -9,11 +9,12 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Iterator
 
 from markupsafe import Markup, escape
 
-from .symbols import CHARACTERS, MATH_ACCENTS, SUBSCRIPTS, SUPERSCRIPTS
+from .symbols import CHARACTERS, MATH_ACCENTS, MATH_COMMANDS, SUBSCRIPTS, SUPERSCRIPTS
 
 DASH = "–"
 
@@ -24,6 +25,11 @@ _DOLLARS = re.compile(r"(?<!\\)\$(?=[^\s$])((?:\\.|[^$\\])+?)(?<!\s)\$(?!\d)")
 _TOKEN = re.compile(r"\\[A-Za-z]+|\\.|.", re.DOTALL)
 _MARKS = {name: mark for mark, name in MATH_ACCENTS.items()}
 _MARKS |= {"widehat": _MARKS["hat"], "widetilde": _MARKS["tilde"], "overline": _MARKS["bar"]}
+_ASCII = str.maketrans(
+    MATH_COMMANDS
+    | dict(zip("─−–†×", "---!x", strict=True))
+    | {"≤": "<=", "≥": ">=", "‖": "||", "\u0302": "-hat"}
+)
 _FONT = re.compile(r"math[a-z]+|text[a-z]*|boldsymbol|bm|operatorname")
 
 
@@ -80,6 +86,13 @@ def plain(text: str) -> str:
         _formula(piece, str, _unicode_script) if is_math else piece
         for piece, is_math in pieces(text)
     )
+
+
+def in_ascii(text: str) -> str:
+    """`text` for a terminal that has no Unicode: Greek letters by name, and no accents."""
+    spelt = unicodedata.normalize("NFKD", plain(text)).translate(_ASCII)
+    bare = "".join(character for character in spelt if not unicodedata.combining(character))
+    return bare.encode("ascii", "replace").decode()
 
 
 def html(text: str) -> Markup:

@@ -1,0 +1,135 @@
+import io
+import os
+import re
+import subprocess
+import sys
+from html.parser import HTMLParser
+
+import pytest
+from rich.cells import cell_len
+from rich.console import Console
+
+from simstudy import InputError
+from simstudy._report import tabulate
+from simstudy._report.build import write_report
+from simstudy._report.catalogue import catalogue
+from simstudy._report.folder import Run
+from simstudy._report.terminal import show
+
+MESSAGE = r"ValueError: <img src=x> & [/red] $\x 5%"
+
+
+class Page(HTMLParser):
+    def __init__(self, source):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(source)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.append((tag, dict(attrs)))
+
+    def handle_data(self, data):
+        self.text += data
+
+
+def screen(folder, width=80):
+    console = Console(file=io.StringIO(), width=width)
+    show(folder, console)
+    return console.file.getvalue()
+
+
+@pytest.mark.needs("chromium")
+def test_the_page_opens_in_a_browser_with_users_text_intact(hostile, make_folder, tmp_path):
+    problems = [(hostile["methods"][1], status, MESSAGE, 3) for status in ("error", "warning")]
+    folder = make_folder(hostile | {"figures": ["nested_loop"]}, problems=problems)
+    write_report(folder)
+    command = [
+        "chromium",
+        *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run"),
+        *("--disable-background-networking", "--disable-component-update", "--disable-sync"),
+        f"--user-data-dir={tmp_path / 'profile'}",
+        *(["--no-sandbox"] if os.geteuid() == 0 else []),
+        "--dump-dom",
+        (folder / "report.html").as_uri(),
+    ]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=180, check=True)
+    page = Page(done.stdout)
+    for text in (hostile["title"], *hostile["methods"], MESSAGE, "study=made_up 'methods=[a,b]'"):
+        assert text in page.text
+    sections = {attrs["id"] for tag, attrs in page.tags if tag == "h2"}
+    assert sections == {"design", "tables", "figures", "comparison", "failures", "rerun"}
+    assert not {tag for tag, _ in page.tags} & {"script", "link"}
+    links = [attrs[key] for _, attrs in page.tags for key in ("src", "href") if key in attrs]
+    assert sum(link.startswith("data:image/png") for link in links) == 1
+    assert all(link.startswith("data:") or link[1:] in sections for link in links)
+
+
+def test_the_page_and_the_terminal_give_the_share_that_agrees(study_config, make_folder):
+    folder = make_folder(study_config("pee_censored"))
+    write_report(folder)
+    sentence = "28 of 32 published values agree with ours (87.5%"
+    assert sentence in Page((folder / "report.html").read_text()).text
+    text = screen(folder)
+    assert sentence in text
+    assert "28.7%" in text
+    assert str(folder) in text
+
+
+@pytest.mark.parametrize("width", [50, 80])
+@pytest.mark.parametrize("study", ["scmr", "prom_example2", "confounder"])
+def test_the_terminal_fits_and_cuts_no_number(study, width, study_config, make_folder, made_up):
+    folder = make_folder(study_config(study), value=lambda *keys: -300 * made_up(*keys))
+    text = screen(folder, width)
+    assert max(cell_len(line) for line in text.splitlines() if str(folder) not in line) <= width
+    words = set(text.split())
+    for table in catalogue(Run(folder)).main:
+        assert {e.text for row in tabulate.values(table).rows for e in row.entries} <= words
+
+
+def test_the_terminal_takes_no_name_for_markup(hostile, make_folder):
+    folder = make_folder(hostile, problems=[(hostile["methods"][2], "crash", MESSAGE, 3)])
+    text = re.sub(r"\s+", " ", screen(folder))
+    assert f"{hostile['methods'][2]}, 18 fits (crash): {MESSAGE}" in text
+    assert hostile["title"] in text
+
+
+def test_a_terminal_without_unicode(study_config, make_folder):
+    file = io.TextIOWrapper(io.BytesIO(), encoding="ascii")
+    show(make_folder(study_config("prom_example1")), Console(file=file, width=80))
+    file.seek(0)
+    text = file.read()
+    assert "tau = 0.25" in text
+    assert "?" not in text
+
+
+def test_stale_files_go_but_a_users_stay(study_config, make_folder):
+    config = study_config("scmr")
+    folder = make_folder(config)
+    write_report(folder)
+    (folder / "tables/mine.tex").write_text("mine")
+    (folder / "tables/table4.tex").write_text("edited")
+    make_folder(config | {"grid": config["grid"] | {"error": ["t5"]}})
+    write_report(folder)
+    left = {path.stem for path in folder.glob("tables/*")}
+    assert {"mine", "table1", "table4"} <= left
+    assert not {"table3", "table3_mcse", "table4_mcse"} & left
+
+
+def test_no_figures_means_no_matplotlib(study_config, make_folder):
+    folder = make_folder(study_config("prom_bandwidth", figures=[]))
+    code = (
+        "import pathlib, sys; from simstudy._report import build;"
+        "build.check_layouts({'figures': ['zip']}); build.write_report(pathlib.Path(sys.argv[1]));"
+        "sys.exit('matplotlib' in sys.modules)"
+    )
+    assert subprocess.run([sys.executable, "-c", code, folder]).returncode == 0
+    assert (folder / "tables/table3.tex").exists()
+
+
+def test_a_damaged_folder_is_named(study_config, make_folder, tmp_path):
+    with pytest.raises(InputError, match="not a run's folder"):
+        write_report(tmp_path)
+    folder = make_folder(study_config("prom_bandwidth"))
+    (folder / "summary.parquet").write_bytes(b"cut")
+    with pytest.raises(InputError, match=r"summary\.parquet cannot be read"):
+        write_report(folder)
