@@ -10,6 +10,7 @@ import pkgutil
 # subpackages that the checkout keeps beside it: methods, scenarios and conf.
 __path__ = pkgutil.extend_path(__path__, __name__)
 
+from ._api import Results, run
 from ._contracts import Fit, Sample, Truth
 from ._errors import FitError, InputError
 from ._estimator import fit
@@ -21,11 +22,13 @@ __all__ = [
     "Fit",
     "FitError",
     "InputError",
+    "Results",
     "Sample",
     "Truth",
     "fit",
     "method",
     "metric",
     "penalty",
+    "run",
     "scenario",
 ]

@@ -1,7 +1,9 @@
 """The errors that users are meant to read."""
 
+import traceback
 from collections.abc import Iterable
 from difflib import get_close_matches
+from pathlib import Path
 
 
 class InputError(ValueError):
@@ -18,3 +20,21 @@ def unknown(what: str, name: object, choices: Iterable[object]) -> InputError:
     near = get_close_matches(str(name), valid, n=1)
     hint = f" (did you mean {near[0]}?)" if near else ""
     return InputError(f"{what} {name!r} is unknown{hint}; choices: {', '.join(valid) or 'none'}")
+
+
+def describe(error: BaseException) -> str:
+    """What went wrong and where, for a failure row. The place is in a user's code if possible."""
+    if isinstance(error, FitError | InputError):
+        return storable(str(error))
+    frames = traceback.extract_tb(error.__traceback__)
+    ours = str(Path(__file__).parent)
+    theirs = [
+        f for f in frames if not f.filename.startswith(ours) and "-packages" not in f.filename
+    ]
+    place = (theirs or frames)[-1]
+    return storable(f"{type(error).__name__}: {error} ({Path(place.filename).name}:{place.lineno})")
+
+
+def storable(text: str) -> str:
+    """`text` as valid Unicode of bounded length."""
+    return text[:2000].encode(errors="replace").decode()

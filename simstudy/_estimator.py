@@ -16,6 +16,7 @@ from ._options import Count, Option, PositiveCount, checked, resolve
 from ._penalty import Penalty
 from ._plugins import registry
 from ._plugins.registry import Entry
+from ._plugins.regressors import regressor_entry
 from ._seeds import stream
 
 
@@ -32,6 +33,8 @@ def _split(name: str) -> tuple[Entry, str | None]:
     methods = registry.entries("method")
     if name in methods:
         return methods[name], methods[name].traits["penalty"]
+    if "." in str(name):
+        return regressor_entry(name), None
     penalties = registry.entries("penalty")
     for base in sorted(methods, key=len, reverse=True):
         rest = str(name).removeprefix(f"{base}_")
@@ -81,12 +84,12 @@ class Parts:
             for key, option in self.penalty.options.items():
                 if key in self.penalty.traits["tune"]:
                     option = Option(self.penalty.traits["tune"][key], float | tuple[float, ...])
-                options[self._penalty_key(key)] = Option(
+                options[self.penalty_key(key)] = Option(
                     preset.get(key, option.default), option.hint
                 )
         return {**self.method.options, **options, **self.method.options}
 
-    def _penalty_key(self, key: str) -> str:
+    def penalty_key(self, key: str) -> str:
         """A penalty's parameter is prefixed if the method has an option of the same name."""
         taken = {
             *self.method.options,
@@ -110,7 +113,7 @@ class Estimator:
             self._keywords["penalty"] = self._penalty(parts.penalty)
 
     def _penalty(self, entry: Entry) -> Penalty:
-        values = {key: self.options[self.parts._penalty_key(key)] for key in entry.options}
+        values = {key: self.options[self.parts.penalty_key(key)] for key in entry.options}
         tune = {key: tuple(np.ravel(values[key]).tolist()) for key in entry.traits["tune"]}
         for key, grid in tune.items():
             if not grid:

@@ -1,1 +1,83 @@
-"""The command line."""
+"""The command line. Each command is a module with ``main(argv) -> exit status``."""
+
+from __future__ import annotations
+
+import errno
+import importlib
+import os
+import signal
+import sys
+from collections.abc import Callable
+from typing import NoReturn
+
+from .. import __version__
+from .._errors import FitError, InputError, unknown
+
+COMMANDS = {
+    "reproduce": "rebuild the tables of the papers: scmr, prom, pee, confounder; or the examples",
+    "run": "run one study, or a sweep with -m: simstudy run study=scmr reps=200",
+    "report": "rebuild a run's tables, figures and report without fitting",
+    "replay": "rerun one fit in the foreground, with a traceback or a debugger",
+    "fit": "fit a method to a data file",
+    "list": "show the studies, methods, penalties, scenarios and metrics",
+    "new": "write a small study folder to start from",
+    "check": "try a plugin file on tiny data",
+    "store": "show the stored fits, or prune them",
+}
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+def _usage() -> str:
+    lines = [f"  {name:<10} {about}" for name, about in COMMANDS.items()]
+    return "\n".join(
+        [
+            "usage: simstudy COMMAND [arguments]\n",
+            "Simulation studies of sparse regression on censored and incomplete data.\n",
+            *lines,
+            "\n`simstudy COMMAND --help` tells more.",
+        ]
+    )
+
+
+def complain(text: object) -> None:
+    """Print an error on one line."""
+    print(f"simstudy: {text}", file=sys.stderr)
+
+
+def guarded(action: Callable[[], int]) -> int:
+    """The exit status of `action`, with the errors that users can mend shown as one line."""
+    try:
+        return action()
+    except (InputError, FitError) as error:
+        complain(error)
+        return BAD_INPUT if isinstance(error, InputError) else FAILED
+    except BrokenPipeError:  # as in `simstudy list | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return FAILED
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        complain(f"{error}; make room and run the same command to go on" if full else error)
+        return FAILED
+
+
+def _dispatch(argv: list[str]) -> int:
+    if not argv or argv[0] in ("-h", "--help", "help"):
+        print(_usage())
+        return 0 if argv else BAD_INPUT
+    if argv[0] == "--version":
+        print(f"simstudy {__version__}")
+        return 0
+    if argv[0] not in COMMANDS:
+        raise unknown("the command", argv[0], COMMANDS)
+    module = "listing" if argv[0] == "list" else argv[0]
+    return importlib.import_module(f"{__name__}.{module}").main(argv[1:])
+
+
+def main() -> NoReturn:
+    """Run the command in ``sys.argv``."""
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        sys.exit(guarded(lambda: _dispatch(sys.argv[1:])))
+    except KeyboardInterrupt:
+        complain("interrupted; finished fits are stored, and the same command goes on from there")
+        sys.exit(INTERRUPTED)

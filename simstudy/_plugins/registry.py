@@ -71,12 +71,12 @@ def _redefines(new: Entry, old: Entry) -> bool:
     return first is not second or "__file__" not in second or new.line == old.line
 
 
-def add(entry: Entry) -> None:
+def add(entry: Entry, *, replace: bool = False) -> None:
     """Register `entry`, unless its name is taken."""
     if not entry.module.startswith("simstudy."):
         _discover()
     old = _entries.get((entry.kind, entry.name))
-    if old is not None and not _redefines(entry, old):
+    if old is not None and not replace and not _redefines(entry, old):
         owner = "built in" if old.module.startswith("simstudy.") else f"defined at {old.where}"
         raise InputError(
             f"{entry.where}: the {entry.kind} {entry.name!r} is already {owner}; "
@@ -89,6 +89,12 @@ def discard(which: Callable[[Entry], bool]) -> None:
     """Forget the entries for which `which` is true."""
     for key in [key for key, entry in _entries.items() if which(entry)]:
         del _entries[key]
+
+
+def everything() -> list[Entry]:
+    """All entries, in the order of their registration."""
+    _discover()
+    return list(_entries.values())
 
 
 def entries(kind: Kind) -> dict[str, Entry]:

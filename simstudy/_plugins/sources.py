@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import ast
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from pathlib import Path
+
+Import = tuple[int, str]  # the number of leading dots, and the dotted name
+_DOCUMENTED = (ast.Module, ast.FunctionDef, ast.ClassDef)
 
 
 def digest(content: str | bytes) -> str:
@@ -15,33 +18,41 @@ def digest(content: str | bytes) -> str:
     return hashlib.sha256(data).hexdigest()[:16]
 
 
-@lru_cache(maxsize=512)
-def _parse(source: bytes) -> tuple[str, tuple[tuple[int, str], ...]]:
-    """A hash that ignores comments, docstrings and layout, and the imports as (level, name)."""
+@lru_cache(maxsize=256)
+def syntax(source: bytes) -> ast.Module:
+    """The source's tree without docstrings; a lone constant if it does not parse."""
     try:
         tree = ast.parse(source)
     except (SyntaxError, ValueError):
-        return digest(source), ()
-    imports = []
+        return ast.Module([ast.Expr(ast.Constant(source))], [])
     for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            imports += [(0, alias.name) for alias in node.names]
-        elif isinstance(node, ast.ImportFrom):
-            stem = f"{node.module}." if node.module else ""
-            imports += [(node.level, stem + alias.name) for alias in node.names]
-        elif isinstance(node, ast.Module | ast.FunctionDef | ast.ClassDef) and ast.get_docstring(
-            node
-        ):
+        if isinstance(node, _DOCUMENTED) and ast.get_docstring(node) is not None:
             node.body = node.body[1:] or [ast.Pass()]
-    return digest(ast.unparse(tree)), tuple(imports)
+    return tree
 
 
+@lru_cache(maxsize=256)
 def source_digest(source: bytes) -> str:
     """A hash of what the source does: comments, docstrings and layout do not count."""
-    return _parse(source)[0]
+    return digest(ast.unparse(syntax(source)))
 
 
-def module_files(root: Path, name: str) -> Iterator[Path]:
+def imports_in(tree: ast.AST) -> Iterator[Import]:
+    """Every import below `tree`, also inside functions."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from ((0, alias.name) for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            stem = f"{node.module}." if node.module else ""
+            yield from ((node.level, stem + alias.name) for alias in node.names)
+
+
+@lru_cache(maxsize=256)
+def _imports(source: bytes) -> tuple[Import, ...]:
+    return tuple(imports_in(syntax(source)))
+
+
+def _module_files(root: Path, name: str) -> Iterator[Path]:
     """The files below `root` that importing the dotted `name` runs."""
     for part in name.split("."):
         root = root / part
@@ -51,16 +62,36 @@ def module_files(root: Path, name: str) -> Iterator[Path]:
                 break
 
 
-def import_closure(file: Path, roots: Sequence[Path] = ()) -> dict[Path, bytes]:
-    """`file` and all that it imports relatively or from `roots`, at any depth, with the source."""
-    found: dict[Path, bytes] = {}
-    pending = [file]
-    while pending:
-        current = pending.pop()
-        if current in found:
+def imported_files(
+    importer: Path | None, imports: Iterable[Import], roots: Sequence[Path]
+) -> Iterator[Path]:
+    """The files that `imports` name in the importer's own package or below `roots`."""
+    package = None
+    for folder in importer.parents if importer else ():
+        if not (folder / "__init__.py").is_file():
+            break
+        package = folder
+    for level, name in imports:
+        top = name.partition(".")[0]
+        if level:
+            places = importer.parents[level - 1 : level] if importer else ()
+        elif top == "simstudy":
             continue
-        found[current] = current.read_bytes()
-        for level, name in _parse(found[current])[1]:
-            for root in current.parents[level - 1 : level] if level else roots:
-                pending += module_files(root, name)
+        else:
+            places = (package.parent,) if package and package.name == top else tuple(roots)
+        for place in places:
+            if files := list(_module_files(place, name)):
+                yield from files
+                break
+
+
+def import_closure(files: Path | Iterable[Path], roots: Sequence[Path] = ()) -> dict[Path, bytes]:
+    """The source of `files` and of all the local files that they import, at any depth."""
+    found: dict[Path, bytes] = {}
+    pending = [files] if isinstance(files, Path) else list(files)
+    while pending:
+        file = pending.pop()
+        if file not in found:
+            found[file] = file.read_bytes()
+            pending += imported_files(file, _imports(found[file]), roots)
     return found

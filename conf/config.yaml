@@ -1,0 +1,78 @@
+defaults:
+  - _self_
+  - backend: local
+  - scenario/design: null
+  - scenario/error: null
+  - scenario/censoring: null
+  - method: null
+  - study: ???
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+# The study
+title: null
+paper: null
+reps: 100
+seed: 1
+scenario:
+  name: regression
+grid: {}
+levels: {}
+methods: []
+define: {}
+options: {}
+bootstrap: null
+plugins: []
+penalties: []
+main: null
+
+# What is measured and shown
+metrics: [squared_error, tp, fp, oracle_proportion, seconds]
+terms: null
+reference: null
+baseline: null
+mark_best: false
+precision:
+  metric: null
+  mcse: null
+  method: null
+  term: null
+  min_reps: 50
+tables: {}
+labels: {}
+figures: null
+
+# How it runs
+out: results
+name: null
+jobs: null
+timeout: null
+retry: false
+
+hydra:
+  output_subdir: null
+  run:
+    dir: .
+  sweep:
+    dir: ${out}/.sweeps/${now:%Y-%m-%d_%H-%M-%S-%f}
+  callbacks:
+    receipts:
+      _target_: simstudy._cli.multirun.Receipts
+  job:
+    name: simstudy
+  help:
+    app_name: simstudy run
+    template: |
+      usage: simstudy run study=NAME [key=value ...] [-m] [--cfg job] [--config-dir DIR]
+
+      Runs one study, or with -m a sweep over comma-separated values. Common keys:
+
+        reps=1000 seed=2 jobs=4 out=results name=mine timeout=60 retry=true bootstrap=0
+        methods=[a,b] penalties=[mcp] plugins=[file.py] baseline=METHOD metrics=[bias,sd]
+        grid.n=[100,400] scenario.rho=0.5 options.scad.a=3 backend=dask
+        precision.metric=mad precision.mcse=0.005
+
+      Config groups, chosen as group=option:
+
+      $APP_CONFIG_GROUPS
+      `simstudy list` shows the methods and their options; --hydra-help shows Hydra's flags.

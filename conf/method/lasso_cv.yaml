@@ -1,0 +1,5 @@
+# @package _global_
+define:
+  lasso_cv:
+    method: sklearn.linear_model.LassoCV
+    cv: 5

@@ -1,0 +1,41 @@
+"""``simstudy check``: a plugin file on tiny data."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from .._errors import InputError
+from . import FAILED
+
+
+def main(argv: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        prog="simstudy check",
+        description="Try every penalty, method, scenario and metric of a file, and explain faults.",
+    )
+    parser.add_argument("files", type=Path, nargs="+", metavar="FILE")
+    files = parser.parse_args(argv).files
+
+    import faulthandler
+
+    from .._plugins import loading, registry
+    from .._plugins.trials import trial
+
+    loading.load_files(files)
+    own = [entry for entry in registry.everything() if entry.module in loading.loaded()]
+    if not own:
+        raise InputError(
+            f"{files[0]} registers nothing; decorate a function with @simstudy.penalty(name), "
+            "@simstudy.method(name), @simstudy.scenario(name) or @simstudy.metric(name)"
+        )
+    faulthandler.enable()
+    status = 0
+    for entry in own:
+        print(f"{entry.kind} {entry.name}: ", end="", flush=True)
+        fault, notes = trial(entry)
+        print("ok" if fault is None else f"FAULT\n  {entry.where}: {fault}")
+        for note in notes:
+            print(f"  note: {note}")
+        status = status if fault is None else FAILED
+    return status

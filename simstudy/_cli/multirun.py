@@ -1,0 +1,107 @@
+"""A sweep: its jobs, wherever a launcher runs them, and the merge at its end."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, ClassVar
+
+import joblib
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.experimental.callback import Callback
+from omegaconf import DictConfig
+from rich.console import Console
+
+from .._console import say
+from .._report.terminal import show
+from .._store.files import read_json, write_json
+from .._study import limits, sweep
+from .._study.compose import compose, key_of, readable_errors, request_from
+from .._study.plan import make_plan
+from . import guarded
+from .present import run_and_show
+
+RECEIPT = "receipt.json"
+
+
+class Receipts(Callback):
+    """Notes Hydra's sweep folder, where each job leaves word of how it went."""
+
+    folders: ClassVar[list[Path]] = []
+
+    def on_multirun_start(self, config: DictConfig, **kwargs: Any) -> None:
+        self.folders.append(Path(config.hydra.sweep.dir).resolve())
+        for old in self.folders[-1].rglob(RECEIPT):
+            old.unlink()
+
+
+def check(overrides: Sequence[str], folders: Sequence[Path]) -> None:
+    """Plan each swept value once, so that a bad one stops the sweep before its first job."""
+    choices = []
+    with readable_errors(folders):
+        for text, parsed in zip(
+            overrides, OverridesParser.create().parse_overrides(list(overrides)), strict=True
+        ):
+            if not parsed.is_sweep_override():
+                choices.append([text])
+            elif parsed.is_choice_sweep() or parsed.is_range_sweep():
+                key = parsed.get_key_element()
+                choices.append([f"{key}={value}" for value in parsed.sweep_string_iterator()])
+            else:
+                return  # a glob or an interval, whose values only the sweeper knows
+    jobs = math.prod(map(len, choices))
+    limits.check_count(jobs, "jobs", limits.MOST_JOBS, "sweep over fewer values")
+    first = [values[0] for values in choices]
+    make_plan(compose(first, folders))
+    for position, values in enumerate(choices):
+        for value in values[1:]:
+            make_plan(compose([*first[:position], value, *first[position + 1 :]], folders))
+
+
+def share_of_cores(launcher: Any, jobs: int | None) -> int:
+    """The workers of one job, given how many jobs its launcher runs at once."""
+    cores = joblib.cpu_count()
+    if "submitit" in launcher._target_:
+        return jobs or launcher.cpus_per_task or 1
+    if "joblib" not in launcher._target_:
+        return jobs or cores
+    at_once = launcher.n_jobs if launcher.n_jobs > 0 else max(cores + 1 + launcher.n_jobs, 1)
+    return min(jobs or cores, max(cores // at_once, 1))
+
+
+def run_job(composed: DictConfig, about: Any, command: str) -> None:
+    """Run one job into ``<out>/<name>/<number>``. Its errors do not stop the others."""
+    number, overrides = about.job.num, list(about.overrides.task)
+    receipt = {"number": number, "overrides": overrides}
+
+    def run() -> int:
+        request = request_from(composed, about, Path(about.runtime.cwd), command)
+        request.config["jobs"] = share_of_cores(about.launcher, request.config["jobs"])
+        parent = request.out / request.config["name"]
+        shown = [text.lstrip("+") for text in overrides if not key_of(text).startswith("hydra")]
+        say(Console(), f"Job {number}: {' '.join(shown)}")
+        status = run_and_show(make_plan(request), parent / str(number), tables=False)
+        receipt["parent"] = str(parent)
+        return status
+
+    receipt["status"] = guarded(run)
+    write_json(Path(about.runtime.output_dir, RECEIPT), receipt)
+
+
+def finish(command: str) -> int:
+    """Merge the jobs that share a name, show the results, and return the worst exit status."""
+    found = (read_json(file) for folder in Receipts.folders for file in folder.rglob(RECEIPT))
+    receipts = sorted(filter(None, found), key=lambda receipt: receipt["number"])
+    for parent in dict.fromkeys(r["parent"] for r in receipts if "parent" in r):
+        own = [receipt for receipt in receipts if receipt.get("parent") == parent]
+        values = sweep.swept_values([receipt["overrides"] for receipt in own])
+        jobs = {str(receipt["number"]): swept for receipt, swept in zip(own, values, strict=True)}
+        folder, console = Path(parent), Console()
+        before = read_json(folder / "run.json") or {}
+        if before and before.get("jobs") != jobs:
+            say(console, f"Replacing the results in {folder}, of a different config.")
+        sweep.merge(folder, jobs, command)
+        sweep.retire(folder, before, list(jobs))
+        show(folder, console)
+    return max((receipt["status"] for receipt in receipts), default=0)

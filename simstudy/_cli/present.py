@@ -1,0 +1,23 @@
+"""Running a plan for someone at a terminal."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from rich.console import Console
+
+from .._report.terminal import show
+from .._study.execute import execute
+from .._study.plan import Plan
+from . import FAILED, complain
+
+
+def run_and_show(plan: Plan, folder: Path | None = None, *, tables: bool = True) -> int:
+    """Run the plan, print its tables, and return the exit status."""
+    console = Console()
+    outcome = execute(plan, console, folder)
+    if tables:
+        show(outcome.folder, console)
+    if outcome.hopeless:
+        complain(outcome.complaint)
+    return FAILED if outcome.hopeless else 0

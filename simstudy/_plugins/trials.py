@@ -1,0 +1,131 @@
+"""Trying a plugin on tiny data."""
+
+from __future__ import annotations
+
+import random
+import warnings
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from .._contracts import Fit, Sample, Truth
+from .._errors import FitError, InputError, describe
+from .._estimator import Estimator
+from .._metrics.scores import CellScores
+from .._options import REQUIRED, resolve
+from .._penalty import Penalty
+from .._setting import Setting
+from .._store.row import Row
+from .._store.tables import to_block, to_table
+from .registry import Entry
+
+COEF = np.array([1.0, -0.5, 0.0, 0.0, 0.0])
+
+
+def _tiny(entry: Entry, seed: int = 0) -> tuple[Sample, Truth]:
+    """80 cases: censored, or incomplete instead if the method takes missing values."""
+    rng = np.random.default_rng(seed)
+    X = rng.normal(size=(80, len(COEF)))
+    time, limit = 1 + X @ COEF + rng.normal(size=80), rng.uniform(0, 8, 80)
+    if entry.traits.get("missing"):
+        X[rng.random(80) < 0.2, 0], limit = np.nan, time
+    confounders = rng.random((80, 1)) if entry.traits.get("confounders") else None
+    sample = Sample(X, np.minimum(time, limit), time <= limit, confounders=confounders)
+    return sample, Truth(coef=COEF, intercept=1.0, second_moment=lambda: np.eye(len(COEF)))
+
+
+def _require_repeatable(compute: Callable[[], np.ndarray], source: str) -> None:
+    def global_state() -> object:
+        state = np.random.get_state()  # noqa: NPY002
+        return repr(state), np.asarray(state[1]).tobytes(), random.getstate()  # type: ignore[index]
+
+    compute()  # imports on a first call may draw numbers of their own
+    before = global_state()
+    if not np.array_equal(compute(), compute(), equal_nan=True) or global_state() != before:
+        raise FitError(f"it is random beyond its inputs, so runs cannot be repeated; {source}")
+
+
+def _penalty(entry: Entry) -> Iterator[str]:
+    values = resolve(entry.name, entry.options, {k: v[0] for k, v in entry.traits["tune"].items()})
+    adaptive = "initial" in entry.traits["takes"]
+    penalty = Penalty(entry.name, entry.function, values, adaptive, entry.traits["tune"])
+    t, lams = np.r_[0.0, np.logspace(-4, 2, 40)], np.logspace(-3, 1, 7)
+    for candidate in penalty.candidates():
+        whole = candidate.derivative(t, lams[:, None])
+        _require_repeatable(lambda c=candidate: c.derivative(t, 0.5), "a penalty must be a formula")  # type: ignore[misc]
+        singly = [[candidate.derivative([at], lam)[0] for at in t] for lam in lams]
+        if not np.allclose(whole, singly, rtol=1e-9):
+            raise FitError(
+                "its value at one t depends on the others; it must work element by element"
+            )
+        candidate.smallest_lambda(np.ones(1), 0.0 if whole[:, 0].any() else 1.0, np.ones(1))
+    try:
+        penalty.require_concave("the check loss")
+    except InputError:
+        yield "its derivative increases in t, so the check loss (scmr, prom) will refuse it"
+    if not whole[:, 0].any():
+        yield "its derivative is 0 at t = 0, so it shrinks but does not select"
+
+
+def _method(entry: Entry) -> Iterator[str]:
+    estimator = Estimator(entry.name, {})
+    sample, truth = _tiny(entry)
+
+    def estimates() -> np.ndarray:
+        fit = estimator(sample, truth.support)
+        return np.r_[fit.intercept, fit.coef, [] if fit.se is None else fit.se]
+
+    _require_repeatable(estimates, "draw all random numbers from the argument rng")
+    size = np.abs(estimates()[1 : sample.p + 1])
+    if ((size > 0) & (size < 1e-10)).any():
+        yield "a coefficient is tiny but not 0.0, and so counts as selected"
+
+
+def _scenario(entry: Entry) -> Iterator[str]:
+    setting = Setting(entry.name, {}, 0)
+
+    def numbers(replicate: int = 0) -> np.ndarray:
+        sample, truth = setting.draw(replicate)
+        return np.r_[sample.X.ravel(), sample.y, sample.event, truth.coef]
+
+    _require_repeatable(numbers, "draw all random numbers from the argument rng")
+    if np.array_equal(numbers(0), numbers(1), equal_nan=True):
+        raise FitError("every replicate is the same; draw the random numbers from the argument rng")
+    if not setting.draw(0)[0].event.any():
+        yield "its first sample has no events"
+
+
+def _metric(entry: Entry) -> Iterator[str]:
+    samples, truths = zip(*(_tiny(entry, seed) for seed in range(4)), strict=True)
+    fits = [Fit(coef=COEF * (1 + k / 10), intercept=1.0, se=np.full(5, 0.1)) for k in range(4)]
+    block = to_block(to_table([Row.of(k, fit, 0.01, ()) for k, fit in enumerate(fits)], 0.0), 5)
+
+    def values() -> np.ndarray:
+        scores = CellScores([entry.name], ["trial"], reference="trial", terms=None, seed=0)
+        scores.add({"trial": block}, {"trial": truths}, samples)
+        return scores.summary()["value"].to_numpy(float)
+
+    _require_repeatable(values, "a metric must be a function of the fit, the truth and the sample")
+    if not np.isfinite(values()).any():
+        raise FitError("it gives NaN or an infinite value for ordinary fits")
+    yield from ()
+
+
+_TRIALS = {"penalty": _penalty, "method": _method, "scenario": _scenario, "metric": _metric}
+
+
+def trial(entry: Entry) -> tuple[str | None, list[str]]:
+    """The plugin's first fault, if it has one, and notes on it."""
+    tuned = entry.traits.get("tune", {})
+    unset = [
+        k for k, option in entry.options.items() if option.default is REQUIRED and k not in tuned
+    ]
+    if unset:
+        return f"it cannot be tried, since {', '.join(unset)} has no default value", []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            notes = list(_TRIALS[entry.kind](entry)) if entry.kind in _TRIALS else []
+        except (Exception, SystemExit) as error:
+            return describe(error).removeprefix(f"{entry.where}: "), []
+    return None, notes + list(dict.fromkeys(f"it warns: {warning.message}" for warning in caught))

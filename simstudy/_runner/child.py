@@ -1,0 +1,141 @@
+"""The process in which fits run. It reports every step, so that its supervisor can blame one."""
+
+from __future__ import annotations
+
+import ctypes
+import os
+import pickle
+import random
+import signal
+import sys
+import threading
+import time
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from filelock import FileLock
+
+from .. import _clock
+from .._cache import cache_folder
+from .._contracts import Sample, Truth
+from .._errors import InputError, describe, storable
+from .._estimator import Estimator
+from .._seeds import words
+from .._shared import metered
+from .._store.files import write_bytes
+from .._store.row import NO_DATA, Row
+from .work import Batch, Channel, Task
+
+IDLE = 300.0  # seconds without work after which a process on a cluster leaves
+MOST_WARNINGS = 10
+
+
+def seed_globals(sample: Sample) -> None:
+    """Make a method that ignores its `rng` repeatable all the same."""
+    seed = hash(tuple(sample._entropy)) % 2**32
+    np.random.seed(seed)  # noqa: NPY002
+    random.seed(seed)
+
+
+def attempt(estimator: Estimator, task: Task, replicate: int, sample: Sample, truth: Truth) -> Row:
+    """One fit, with its time and warnings. Whatever it raises becomes a failure row."""
+    _clock.watch_numba()
+    seed_globals(sample)
+    with warnings.catch_warnings(record=True) as caught, metered() as meter:
+        warnings.simplefilter("always")
+        try:
+            support = truth._at(task.tau).support if estimator.traits["oracle"] else None
+            result, message = estimator(sample, support), ""
+        except BaseException as error:  # sys.exit() in a plugin too
+            result, message = None, describe(error)
+    notes = tuple(dict.fromkeys(storable(str(w.message)) for w in caught))[:MOST_WARNINGS]
+    if result is None:
+        return Row(replicate, "error", message, meter.seconds, notes)
+    return Row.of(replicate, result, meter.seconds, notes)
+
+
+def _serve(channel: Channel, files: dict[str, Path]) -> None:
+    estimators: dict[str, Estimator] = {}
+    while True:
+        batch: Batch = channel.receive(IDLE)
+        setting = batch.setting
+        if setting.file_digest:
+            file = {"file": str(files[setting.file_digest])}
+            setting = replace(setting, parameters=setting.parameters | file)
+        for task in batch.tasks:
+            if task.series not in estimators:
+                estimators[task.series] = Estimator(task.method, task.options)
+        channel.send("ready")
+        for replicate, positions in batch.units:
+            try:
+                sample, truth = setting.draw(replicate)
+                failure = None
+            except BaseException as error:
+                failure = Row(replicate, "error", f"{NO_DATA}: {describe(error)}")
+            channel.send("drawn")
+            for task in (batch.tasks[position] for position in positions):
+                row = failure or attempt(estimators[task.series], task, replicate, sample, truth)
+                channel.send(tuple(row))
+
+
+def _die_with(parent: int) -> None:
+    """Leave when the supervisor does, however it goes."""
+    if sys.platform == "linux":  # this reaches compiled code as well
+        ctypes.CDLL(None).prctl(1, signal.SIGKILL)  # PR_SET_PDEATHSIG
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(1)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _compile_observer(channel: Channel) -> Callable[[str], None]:
+    """Tell the supervisor of compiling, and let one process compile while the others wait."""
+    folder = cache_folder("numba", "NUMBA_CACHE_DIR")
+    name = f"{words(sys.prefix)[0]:08x}.lock"
+    lock = None if folder is None else FileLock(folder / name, timeout=120, thread_local=False)
+
+    def observe(event: str) -> None:
+        channel.send(event)
+        if lock is not None and event == "pause":
+            with suppress(OSError, NotImplementedError):
+                lock.acquire()
+        elif lock is not None and event == "resume":
+            lock.release()
+
+    return observe
+
+
+def _set_up(cargo: bytes, scratch: Path) -> dict[str, Path]:
+    """Register the plugins, and write the scenarios' data files below `scratch`."""
+    shipment, contents = pickle.loads(cargo)
+    shipment.unpack()
+    files = {}
+    for key, (name, content) in contents.items():
+        scratch.mkdir(mode=0o700, exist_ok=True)
+        files[key] = scratch / key / name
+        write_bytes(files[key], content)
+    return files
+
+
+def main(parent: int, scratch: str) -> None:
+    """Serve batches until the supervisor hangs up."""
+    _die_with(parent)
+    channel = Channel(os.dup(0), os.dup(1))
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)  # what a plugin prints must not enter the channel
+    sys.stdout = sys.stderr
+    try:
+        files = _set_up(channel.receive(IDLE), Path(scratch))
+        _clock.observers.append(_compile_observer(channel))
+        _serve(channel, files)
+    except (EOFError, TimeoutError, BrokenPipeError):
+        return
+    except Exception as error:
+        channel.send(InputError(f"a worker could not start: {describe(error)}"))

@@ -1,0 +1,208 @@
+"""Supervising the processes that fit, so that a crash or a hang costs one fit."""
+
+from __future__ import annotations
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from typing import Any
+
+from .._errors import InputError
+from .._store.row import NO_DATA, Row
+from .work import Batch, Channel
+
+ONE_THREAD = dict.fromkeys(
+    (
+        "OMP_NUM_THREADS",
+        "OPENBLAS_NUM_THREADS",
+        "MKL_NUM_THREADS",
+        "VECLIB_MAXIMUM_THREADS",
+        "NUMBA_NUM_THREADS",
+    ),
+    "1",
+)
+STARTS = 3  # tries at starting a process
+
+Sink = Callable[[str, Row], None]
+
+# Linux ties a child's death signal to the thread that started it, so one lasting thread does.
+_starter = ThreadPoolExecutor(1, "simstudy-starter")
+
+
+class Stopped(Exception):
+    """The run was stopped from outside."""
+
+
+class _Lost(Exception):
+    def __init__(self, status: str, message: str) -> None:
+        self.status, self.message = status, message
+
+
+class _Child:
+    def __init__(self, cargo: bytes, scratch: str, on_compile: Callable[[], None]) -> None:
+        path = [os.path.abspath(entry) for entry in sys.path]
+        program = (
+            f"import sys; sys.path[:] = {path!r}; "
+            f"from simstudy._runner.child import main; main({os.getpid()}, {scratch!r})"
+        )
+        self.process = _starter.submit(
+            subprocess.Popen,
+            [sys.executable, "-c", program],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | ONE_THREAD,
+            start_new_session=True,  # Ctrl-C is the supervisor's to handle
+        ).result()
+        pipes: Any = self.process
+        self._channel = Channel(pipes.stdout.fileno(), pipes.stdin.fileno())
+        self._on_compile = on_compile
+        self.send(cargo)
+
+    def send(self, message: Any) -> None:
+        with suppress(BrokenPipeError):  # the next receive reports the death
+            self._channel.send(message)
+
+    def receive(self, limit: float | None) -> Any:
+        """The next message within `limit` seconds, not counting those spent compiling."""
+        left, paused = limit or float("inf"), False
+        while True:
+            start = time.monotonic()
+            try:
+                message = self._channel.receive(1.0 if paused else min(left, 1.0))
+            except TimeoutError:
+                # A process that it started may keep the pipe open after its death.
+                if self.process.poll() is not None:
+                    raise self._death() from None
+                message = None
+            except EOFError:
+                raise self._death() from None
+            left -= 0 if paused else time.monotonic() - start
+            if isinstance(message, InputError):
+                raise message
+            if message == "compile":
+                self._on_compile()
+            elif message in ("pause", "resume"):
+                paused = message == "pause"
+            elif message is not None:
+                return message
+            elif left <= 0 and not paused:
+                raise _Lost("timeout", f"no answer within timeout={limit:g} seconds")
+
+    def _death(self) -> _Lost:
+        with suppress(subprocess.TimeoutExpired):
+            self.process.wait(2)
+        self.kill()
+        code = self.process.wait()
+        if code >= 0:
+            return _Lost("crash", f"the process exited with status {code}")
+        return _Lost("crash", f"the process died of signal {-code} ({signal.strsignal(-code)})")
+
+    def kill(self) -> None:
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(self.process.pid, signal.SIGKILL)
+
+    def close(self) -> None:
+        self.kill()
+        with self.process:  # closes the pipes and waits
+            pass
+
+
+class Pool:
+    """Long-lived child processes, one for each thread that is running a batch.
+
+    `cargo` sets a child up; `timeout` bounds the seconds of each fit.
+    """
+
+    def __init__(self, cargo: bytes, timeout: float | None, on_compile: Callable[[], None]) -> None:
+        self._cargo, self._timeout, self._on_compile = cargo, timeout, on_compile
+        self._scratch = os.path.join(tempfile.gettempdir(), f"simstudy-{os.urandom(8).hex()}")
+        self._idle: list[_Child] = []
+        self._busy: set[_Child] = set()
+        self._lock = threading.Lock()
+        self._closed = False
+
+    def close(self) -> None:
+        """End all processes now. Batches in progress raise `Stopped`."""
+        with self._lock:
+            self._closed = True
+            for child in self._busy:
+                child.kill()
+            while self._idle:
+                self._idle.pop().close()
+        shutil.rmtree(self._scratch, ignore_errors=True)
+
+    @contextmanager
+    def _child(self, fresh: bool) -> Iterator[_Child]:
+        with self._lock:
+            if self._closed:
+                raise Stopped
+            child = self._idle.pop() if self._idle else None
+        if child is not None and (fresh or child.process.poll() is not None):
+            child.close()
+            child = None
+        child = child or _Child(self._cargo, self._scratch, self._on_compile)
+        with self._lock:
+            self._busy.add(child)
+            if self._closed:
+                child.kill()
+        healthy = False
+        try:
+            yield child
+            healthy = True
+        finally:
+            with self._lock:
+                self._busy.discard(child)
+                if healthy and not self._closed:
+                    self._idle.append(child)
+                else:
+                    child.close()
+
+    def run(self, batch: Batch, sink: Sink, *, alone: bool = False) -> None:
+        """Give `sink` exactly one row for each fit of the batch.
+
+        A fit whose process dies is tried once more, alone in a fresh process.
+        """
+        units = deque((replicate, deque(positions)) for replicate, positions in batch.units)
+        failed_starts = 0
+        while units:
+            stage = "start"
+            try:
+                with self._child(fresh=alone) as child:
+                    child.send(replace(batch, units=[(r, list(left)) for r, left in units]))
+                    child.receive(None)
+                    failed_starts = 0
+                    while units:
+                        stage = "draw"
+                        child.receive(None)
+                        stage = "fit"
+                        while units[0][1]:
+                            row = Row(*child.receive(self._timeout))
+                            sink(batch.tasks[units[0][1].popleft()].series, row)
+                        units.popleft()
+            except _Lost as lost:
+                if self._closed:
+                    raise Stopped from None
+                if stage == "start":
+                    if (failed_starts := failed_starts + 1) == STARTS:
+                        raise InputError(f"a worker could not start: {lost.message}") from None
+                    continue
+                replicate, left = units[0]
+                position = left.popleft()
+                if not left:
+                    units.popleft()
+                if lost.status == "crash" and not alone:
+                    self.run(replace(batch, units=[(replicate, [position])]), sink, alone=True)
+                    continue
+                message = lost.message if stage == "fit" else f"{NO_DATA}: {lost.message}"
+                seconds = (self._timeout or 0.0) if lost.status == "timeout" else 0.0
+                sink(batch.tasks[position].series, Row(replicate, lost.status, message, seconds))

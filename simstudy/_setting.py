@@ -1,0 +1,77 @@
+"""A data-generating setting: a scenario with its parameters and the root seed."""
+
+from __future__ import annotations
+
+import json
+import re
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ._contracts import Sample, Truth
+from ._errors import InputError
+from ._plugins import registry
+from ._seeds import stream, words
+
+
+def canonical(value: Any, *, exact: bool = False) -> str:
+    """Text that is equal for equal values: lists and tuples, keys in any order, 1 and 1.0.
+
+    With `exact`, 1 and 1.0 differ, as they do to some of scikit-learn's parameters.
+    """
+
+    def plain(item: Any) -> Any:
+        if isinstance(item, np.ndarray | np.generic):
+            item = item.tolist()
+        if isinstance(item, dict):
+            return {str(key): plain(inner) for key, inner in item.items()}
+        if isinstance(item, list | tuple):
+            return [plain(inner) for inner in item]
+        return int(item) if isinstance(item, float) and item.is_integer() and not exact else item
+
+    def address_free(item: Any) -> str:
+        return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(item))
+
+    return json.dumps(plain(value), sort_keys=True, default=address_free)
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """All that a replicate's data depend on, beside its number.
+
+    `parameters` holds those that differ from the scenario's defaults, so that giving a scenario
+    a further parameter leaves its samples as they were. The parameter ``file`` is known by
+    `file_digest`, the hash of its content.
+    """
+
+    scenario: str
+    parameters: dict[str, Any]
+    seed: int
+    file_digest: str | None = None
+
+    @cached_property
+    def identity(self) -> str:
+        """Text that is equal for settings that differ at most in their seed."""
+        file = {"file": self.file_digest} if self.file_digest else {}
+        return canonical([self.scenario, self.parameters | file])
+
+    @cached_property
+    def _entropy(self) -> tuple[int, ...]:
+        return words(f"{self.seed}/{self.identity}")
+
+    def draw(self, replicate: int) -> tuple[Sample, Truth]:
+        """One replicate's data."""
+        entry = registry.get("scenario", self.scenario)
+        entropy = (*self._entropy, replicate)
+        result = entry.function(stream(entropy, "data"), **self.parameters)
+        match result:
+            case (Sample() as sample, Truth() as truth):
+                if truth.coef.shape == (sample.p,):
+                    sample._shared, sample._entropy = {}, entropy
+                    return sample, truth
+                fault = f"{sample.p} covariates, but Truth.coef of shape {truth.coef.shape}"
+            case _:
+                fault = f"{type(result).__name__}, not (simstudy.Sample, simstudy.Truth)"
+        raise InputError(f"{entry.where}: the scenario {self.scenario} returned {fault}")

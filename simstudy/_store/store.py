@@ -1,0 +1,136 @@
+"""The store: one folder per data-generating setting, and in it one series of fits per method.
+
+    store/format.json
+    store/<setting>-<scenario code>/about.json
+    store/<setting>-<scenario code>/<method>/about.json
+    store/<setting>-<scenario code>/<method>/<window>-<hash of the file>.parquet
+
+A file is never changed. Writers only add files, and remove those that they have merged into a
+durable new one, so runs can share a store without waiting for each other.
+"""
+
+from __future__ import annotations
+
+import time
+import uuid
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+from filelock import FileLock
+
+from .._errors import InputError
+from .._plugins.sources import digest
+from .files import read_json, write_bytes, write_json
+from .row import Row
+from .tables import SCHEMA, one_per_replicate, to_table
+
+FORMAT = 1
+
+#: Replicates per window. A file never spans windows, which bounds the memory of reading.
+WINDOW = 10_000
+
+
+def check_format(path: Path, version: object) -> None:
+    """Refuse what a later simstudy wrote."""
+    if version != FORMAT:
+        raise InputError(
+            f"{path} has format {version}, and this simstudy reads format {FORMAT}; "
+            "upgrade simstudy, or choose another out="
+        )
+
+
+class Store:
+    """The fits under `root`. A series is named ``<setting>/<method>``; `say` gets notices."""
+
+    def __init__(self, root: Path, say: Callable[[str], None]) -> None:
+        self.root, self.say = root, say
+        if (marker := read_json(root / "format.json")) is not None:
+            check_format(root, marker.get("format"))
+
+    @contextmanager
+    def in_use(self) -> Iterator[None]:
+        """Create the store if need be, and keep it from being pruned."""
+        self._describe(self.root / "format.json", {"format": FORMAT})
+        lock = self.root / "running" / f"{uuid.uuid4().hex}.lock"
+        lock.parent.mkdir(exist_ok=True)
+        try:
+            with FileLock(lock):
+                yield
+        finally:
+            lock.unlink(missing_ok=True)
+
+    def about(self, name: str) -> dict[str, Any] | None:
+        """The description of a setting or a series."""
+        return read_json(self.root / name / "about.json")
+
+    def describe(self, name: str, about: Mapping[str, Any]) -> None:
+        """Record what a setting or a series is."""
+        self._describe(self.root / name / "about.json", about)
+
+    def _describe(self, path: Path, about: Mapping[str, Any]) -> None:
+        if read_json(path) is None:
+            if path.exists() and read_json(path) is None:
+                self._set_aside(path)
+            write_json(path, about)
+
+    def newest(self, pattern: str) -> list[str]:
+        """The settings or series whose names match, the latest first."""
+        found = sorted(self.root.glob(f"{pattern}/about.json"), key=lambda f: -f.stat().st_mtime)
+        return [file.parent.relative_to(self.root).as_posix() for file in found]
+
+    def append(self, series: str, rows: Sequence[Row]) -> None:
+        """Add fits to a series."""
+        windows = defaultdict(list)
+        for row in rows:
+            windows[row.replicate // WINDOW].append(row)
+        for window, part in windows.items():
+            self._write(series, window, to_table(part, time.time()))
+
+    def _write(self, series: str, window: int, table: pa.Table, durable: bool = False) -> Path:
+        sink = pa.BufferOutputStream()
+        pq.write_table(table, sink, compression="zstd", write_statistics=False, store_schema=False)
+        content = sink.getvalue().to_pybytes()
+        path = self.root / series / f"{window}-{digest(content)}.parquet"
+        write_bytes(path, content, durable=durable)
+        return path
+
+    def windows(self, series: str) -> list[int]:
+        """The windows that hold fits."""
+        names = (file.name.partition("-")[0] for file in (self.root / series).glob("*.parquet"))
+        return sorted({int(name) for name in names if name.isdigit()})
+
+    def read(self, series: str, window: int, *, merge: bool = False) -> pa.Table:
+        """The fits in one window, in order. With `merge`, its files become one."""
+        tables: dict[Path, pa.Table] = {}
+        # Another run may merge files while we read: list them until nothing new turns up.
+        while fresh := set((self.root / series).glob(f"{window}-*.parquet")) - tables.keys():
+            for file in fresh:
+                try:
+                    content = file.read_bytes()
+                except FileNotFoundError:
+                    if file.is_symlink():
+                        self._set_aside(file)
+                    continue
+                if file.stem.endswith(digest(content)):
+                    stored = pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False)
+                    tables[file] = stored.cast(SCHEMA)
+                else:
+                    self._set_aside(file)
+        table = one_per_replicate(pa.concat_tables([SCHEMA.empty_table(), *tables.values()]))
+        if merge and len(tables) > 1:
+            merged = self._write(series, window, table, durable=True)
+            for file in tables.keys() - {merged}:
+                file.unlink(missing_ok=True)
+        return table
+
+    def _set_aside(self, file: Path) -> None:
+        target = self.root / "damaged" / f"{'-'.join(file.relative_to(self.root).parts)}.damaged"
+        target.parent.mkdir(exist_ok=True)
+        with suppress(FileNotFoundError):
+            file.replace(target)
+            self.say(f"{file} is damaged; it is set aside in {target.parent} and will be redone.")

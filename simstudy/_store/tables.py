@@ -1,0 +1,87 @@
+"""Stored fits as Arrow tables, and as the dense arrays that metrics take."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from .._contracts import Array, FitBlock
+from .row import Row
+
+SCHEMA = pa.schema(
+    {
+        "replicate": pa.int64(),
+        "status": pa.string(),
+        "message": pa.string(),
+        "seconds": pa.float64(),
+        "warnings": pa.list_(pa.string()),
+        "scale": pa.string(),
+        "intercept": pa.float64(),
+        "intercept_se": pa.float64(),
+        "columns": pa.list_(pa.int32()),
+        "coef": pa.list_(pa.float64()),
+        "se": pa.list_(pa.float64()),
+        "tuning": pa.map_(pa.string(), pa.float64()),
+        "written": pa.float64(),
+    }
+)
+
+
+def to_table(rows: Sequence[Row], written: float) -> pa.Table:
+    """`rows` as a table, stamped with the time of writing."""
+    columns = [*zip(*rows, strict=True), [written] * len(rows)]
+    return pa.table(dict(zip(SCHEMA.names, columns, strict=True)), schema=SCHEMA)
+
+
+def numbers(table: pa.Table, name: str) -> np.ndarray:
+    """A column as a NumPy array; nulls become NaN."""
+    return table[name].combine_chunks().to_numpy(zero_copy_only=False)
+
+
+def equal(table: pa.Table, name: str, text: str) -> np.ndarray:
+    """Which rows hold `text` in the column `name`."""
+    return pc.equal(table[name], text).fill_null(False).to_numpy()
+
+
+def one_per_replicate(table: pa.Table) -> pa.Table:
+    """Sorted by replicate. Of repeated fits the first success stands, or the last failure."""
+    replicate, ok, written = (
+        numbers(table, "replicate"),
+        equal(table, "status", "ok"),
+        numbers(table, "written"),
+    )
+    order = np.lexsort((np.where(ok, written, -written), ~ok, replicate))
+    return table.take(order[np.unique(replicate[order], return_index=True)[1]])
+
+
+def _dense(table: pa.Table, name: str, p: int, fill: float) -> Array:
+    present = table[name].is_valid().to_numpy()
+    matrix = np.full((len(table), p), np.nan)
+    matrix[present] = fill
+    columns = table["columns"].combine_chunks().filter(pa.array(present))
+    rows = np.repeat(np.flatnonzero(present), columns.value_lengths().to_numpy())
+    matrix[rows, columns.flatten().to_numpy()] = table[name].combine_chunks().flatten().to_numpy()
+    return matrix
+
+
+def to_block(table: pa.Table, p: int) -> FitBlock:
+    """The fits in `table` as dense arrays."""
+    tuning: dict[str, Array] = {}
+    for row, pairs in enumerate(table["tuning"].to_pylist()):
+        for key, value in pairs or ():
+            if key not in tuning:
+                tuning[key] = np.full(len(table), np.nan)
+            tuning[key][row] = value
+    return FitBlock(
+        ok=equal(table, "status", "ok"),
+        hazard=equal(table, "scale", "hazard"),
+        intercept=numbers(table, "intercept"),
+        coef=_dense(table, "coef", p, 0.0),
+        intercept_se=numbers(table, "intercept_se"),
+        se=_dense(table, "se", p, np.nan),
+        seconds=numbers(table, "seconds"),
+        tuning=tuning,
+    )

@@ -1,0 +1,125 @@
+"""The keys of a study's config, and their checks."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+from .._errors import InputError, unknown
+from .._options import Count, Positive, PositiveCount, Range, checked
+
+Names = list[str] | str
+
+KEYS: dict[str, Any] = {
+    "study_name": str,
+    "title": str | None,
+    "paper": str | None,
+    "reps": PositiveCount,
+    "seed": Count,
+    "scenario": dict,
+    "grid": dict,
+    "levels": dict,
+    "methods": Names,
+    "define": dict,
+    "options": dict,
+    "bootstrap": Count | None,
+    "plugins": Names,
+    "penalties": Names,
+    "main": str | None,
+    "metrics": Names,
+    "terms": Names | None,
+    "reference": str | None,
+    "baseline": str | None,
+    "mark_best": bool,
+    "precision": dict,
+    "tables": Any,
+    "labels": Any,
+    "figures": Any,
+    "out": str | int,
+    "name": str | int | None,
+    "jobs": PositiveCount | None,
+    "timeout": Positive | None,
+    "retry": bool,
+    "backend": dict,
+}
+_NESTED: dict[str, dict[str, Any]] = {
+    "precision": {
+        "metric": str | None,
+        "mcse": Positive | None,
+        "method": str | None,
+        "term": str | None,
+        "min_reps": Annotated[int, Range(2)],
+    },
+    "backend": {
+        "kind": Literal["local", "dask"],
+        "address": str | None,
+        "workers": PositiveCount | None,
+        "cluster": Any,
+    },
+}
+
+#: Keys that say how a run is carried out, and cannot change its results.
+PRACTICAL = ("out", "name", "jobs", "retry", "backend")
+
+
+def _mapping(key: str, value: Any) -> dict[Any, Any]:
+    if not isinstance(value, dict | None):
+        raise InputError(f"{key}={value!r} is not valid; it must hold keys, as in {key}.KEY=VALUE")
+    return dict(value or {})
+
+
+def _section(prefix: str, given: Mapping[str, Any], hints: Mapping[str, Any]) -> dict[str, Any]:
+    section = {}
+    for key, value in given.items():
+        if key not in hints:
+            raise unknown("the key", f"{prefix}{key}", [prefix + name for name in hints])
+        hint = hints[key]
+        section[key] = _mapping(key, value) if hint is dict else checked(prefix + key, value, hint)
+    return section
+
+
+def validated(raw: Mapping[str, Any]) -> dict[str, Any]:
+    """The config with checked types, and with lists wherever one value may stand for a list."""
+    config = _section("", raw, KEYS)
+    if missing := [key for key in KEYS if key not in config]:
+        raise InputError(f"the key {missing[0]} cannot be removed")
+    for key, hints in _NESTED.items():
+        config[key] = _section(f"{key}.", config[key], hints)
+    for key in ("methods", "plugins", "penalties", "metrics", "terms"):
+        if config[key] is not None:
+            names = [config[key]] if isinstance(config[key], str) else config[key]
+            config[key] = list(dict.fromkeys(names))
+    for key in ("define", "options", "levels"):
+        config[key] = {k: _mapping(f"{key}.{k}", v) for k, v in config[key].items()}
+    config["grid"] = {factor: _levels(factor, values) for factor, values in config["grid"].items()}
+    config["out"] = str(config["out"])
+    config["name"] = _folder_name(
+        config["study_name"] if config["name"] is None else config["name"]
+    )
+    if not config["metrics"]:
+        raise InputError("metrics is empty; name at least one")
+    if (config["precision"]["metric"] is None) != (config["precision"]["mcse"] is None):
+        raise InputError("precision.metric and precision.mcse must be given together")
+    if config["backend"]["kind"] == "local" and len(config["backend"]) > 1:
+        raise InputError(f"backend.{list(config['backend'])[-1]} needs backend=dask")
+    return config
+
+
+def _levels(factor: str, values: Any) -> list[Any]:
+    values = list(values) if isinstance(values, list | tuple) else [values]
+    if not values:
+        raise InputError(f"grid.{factor} is empty; give it at least one value")
+    if any(isinstance(value, list | dict) for value in values):
+        raise InputError(
+            f"grid.{factor} must hold numbers or names; give each list a name under levels.{factor}"
+        )
+    return list(dict.fromkeys(values))
+
+
+def _folder_name(name: object) -> str:
+    parts = str(name).split("/")
+    if parts[0] == "store" or any(not part or part.startswith(".") for part in parts):
+        raise InputError(
+            f"name={name!r} is not valid; it must be a folder below out, but not store"
+        )
+    return str(name)

@@ -1,0 +1,51 @@
+"""Refusing at once what cannot fit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from .._errors import InputError
+
+MOST_CELLS = 10_000
+MOST_FITS = 200_000_000
+MOST_JOBS = 10_000
+COPIES = 4  # of the design matrix in one worker: the sample, the method's own, and its work
+
+
+def memory() -> int:
+    """The bytes of memory that this process may use."""
+    total = psutil.virtual_memory().total
+    with suppress(OSError, ValueError):
+        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return total
+
+
+def check_count(count: int, what: str, limit: int, remedy: str) -> None:
+    """Refuse more than `limit` of something."""
+    if count > limit:
+        raise InputError(f"{count:,} {what} are asked for, and the limit is {limit:,}; {remedy}")
+
+
+def check_grid(grid: Mapping[str, list[Any]], methods: int, reps: int) -> None:
+    """Refuse too many cells or fits."""
+    cells = math.prod(map(len, grid.values()))
+    check_count(cells, "grid cells", MOST_CELLS, "give the factors fewer values")
+    check_count(cells * methods * reps, "fits", MOST_FITS, "lower reps, or split the study")
+
+
+def check_sample(parameters: Mapping[str, Any], workers: int) -> None:
+    """Refuse a sample whose copies in all workers would not fit in memory."""
+    n, p = parameters.get("n"), parameters.get("p") or 1
+    if isinstance(n, int | float) and isinstance(p, int | float):
+        needed, limit = 8 * n * (p + 2) * COPIES * workers, memory()
+        if needed > limit:
+            raise InputError(
+                f"n={n:,} × p={p:,} needs about {needed / 1e9:,.1f} GB with jobs={workers}, "
+                f"and the limit is this machine's memory, {limit / 1e9:,.1f} GB"
+            )

@@ -1,0 +1,202 @@
+"""A request, checked from end to end and turned into cells with their series of fits."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import joblib
+import numpy as np
+
+from .._contracts import Sample, term_names
+from .._errors import InputError, describe, unknown
+from .._estimator import Estimator
+from .._plugins import loading, registry
+from .._plugins.fingerprint import Fingerprint
+from .._plugins.sources import digest
+from .._runner.work import Task
+from .._setting import Setting, canonical
+from . import limits
+from .cells import Lineup, grid_points, setting_of, truth_level
+from .compose import Request, compose, studies
+
+PROBES = 5  # replicates tried before a scenario is taken to fail always
+
+
+@dataclass(eq=False)
+class Cell:
+    """One point of the grid. `as_published` says that its data are the paper's."""
+
+    factors: dict[str, Any]
+    setting: Setting
+    tasks: dict[str, Task]
+    reps: int
+    p: int
+    size: int  # numbers in one sample
+    as_published: bool = False
+
+    @property
+    def folder(self) -> str:
+        """The name of its setting in the store."""
+        return next(iter(self.tasks.values())).series.partition("/")[0]
+
+
+@dataclass(eq=False)
+class Plan:
+    """What a run consists of. `about` describes each setting and series for the store."""
+
+    request: Request
+    factors: list[str]
+    methods: list[str]
+    added: list[str]
+    oracles: list[str]
+    cells: list[Cell] = field(default_factory=list)
+    about: dict[str, dict[str, Any]] = field(default_factory=dict)
+    fingerprints: dict[tuple[registry.Entry, ...], Fingerprint] = field(default_factory=dict)
+
+    @property
+    def config(self) -> dict[str, Any]:
+        """The checked config."""
+        return self.request.config
+
+    @property
+    def jobs(self) -> int:
+        """The number of local workers."""
+        return self.config["jobs"] or joblib.cpu_count()
+
+    def code(self, *entries: registry.Entry) -> dict[str, str]:
+        """The hashes of the code behind `entries`."""
+        if entries not in self.fingerprints:
+            self.fingerprints[entries] = Fingerprint(list(entries))
+        return self.fingerprints[entries].code
+
+
+def make_plan(request: Request) -> Plan:
+    """Check everything that can be checked before any fit."""
+    config = request.config
+    loading.load_files(map(request.find, config["plugins"]))
+    lineup = Lineup(request)
+    limits.check_grid(config["grid"], len(lineup.labels), config["reps"])
+    factors, points = grid_points(request)
+    scenario = registry.get("scenario", config["scenario"].get("name"))
+    for factor in factors:
+        lineup.check_reaches(f"grid.{factor}", {*scenario.options, *config["levels"], "tau"})
+    plan = Plan(request, factors, lineup.labels, lineup.added, [])
+    settings = [setting_of(request, point) for point in points]
+    defaults = {key: option.default for key, option in scenario.options.items()}
+    for setting in settings:
+        local = config["backend"]["kind"] == "local"
+        limits.check_sample(defaults | setting.parameters, plan.jobs if local else 1)
+    estimators: dict[str, Estimator] = {}
+    for point, setting in zip(points, settings, strict=True):
+        sample = _probe(setting)
+        folder = setting_folder(setting, plan.code(scenario))
+        plan.about[folder] = {
+            "scenario": setting.scenario,
+            "parameters": setting.parameters,
+            "seed": setting.seed,
+            "code": plan.code(scenario),
+        }
+        tasks = {}
+        for label in lineup.labels:
+            method, given = lineup.method(label), lineup.options(label, point)
+            if (key := canonical([method, given], exact=True)) not in estimators:
+                estimators[key] = Estimator(method, given)
+            estimators[key].check_missing(sample)
+            tasks[label] = _task(plan, folder, label, estimators[key], given, point)
+        plan.cells.append(Cell(point, setting, tasks, config["reps"], sample.p, sample.X.size))
+    _check_reporting(plan)
+    _mark_published(plan)
+    return plan
+
+
+def setting_folder(setting: Setting, code: Mapping[str, str]) -> str:
+    """The name of a setting in the store."""
+    return f"{digest(f'{setting.seed}/{setting.identity}')}-{digest(canonical(code))[:8]}"
+
+
+def _task(
+    plan: Plan,
+    folder: str,
+    label: str,
+    estimator: Estimator,
+    given: dict[str, Any],
+    point: Mapping[str, Any],
+) -> Task:
+    tau = truth_level(estimator.options, point)
+    identity = {
+        "method": estimator.parts.method.name,
+        "options": estimator.options,
+        "code": plan.code(*estimator.parts.entries),
+    }
+    if estimator.traits["oracle"]:
+        identity["support_at"] = tau
+        plan.oracles = list(dict.fromkeys([*plan.oracles, label]))
+    exact = "regressor" in estimator.traits
+    series = f"{folder}/{digest(canonical(identity, exact=exact))}"
+    plan.about[series] = {"study": plan.config["study_name"], "label": label, **identity}
+    return Task(series, estimator.name, given, tau)
+
+
+def _probe(setting: Setting) -> Sample:
+    """A first sample, drawn twice to see that the seed decides it."""
+    entry = registry.get("scenario", setting.scenario)
+    for replicate in range(PROBES):
+        try:
+            (first, truth), (second, again) = setting.draw(replicate), setting.draw(replicate)
+        except Exception as error:
+            failure = error
+            continue
+        pairs = [(first.X, second.X), (first.y, second.y), (first.event, second.event)]
+        pairs += [(first.confounders, second.confounders), (truth.coef, again.coef)]
+        if not all(np.array_equal(a, b, equal_nan=True) for a, b in pairs):
+            raise InputError(
+                f"{entry.where}: the scenario {entry.name} draws random numbers from outside its "
+                "rng, so its samples cannot be repeated"
+            )
+        return first
+    if isinstance(failure, InputError):
+        raise failure
+    raise InputError(f"the scenario {entry.name} fails: {describe(failure)}") from failure
+
+
+def _check_reporting(plan: Plan) -> None:
+    from .._report.build import check_layouts
+
+    config, precision = plan.config, plan.config["precision"]
+    explicit = plan.request.explicit
+    for metric in config["metrics"]:
+        registry.get("metric", metric)
+    left_out = "methods" in explicit and config["baseline"] not in plan.methods
+    if left_out and "baseline" not in explicit:
+        config["baseline"] = None
+    named = {"baseline": config["baseline"], "precision.method": precision["method"]}
+    if "reference" in explicit:
+        named["reference"] = config["reference"]
+    for key, label in named.items():
+        if label is not None and label not in plan.methods:
+            raise unknown(f"{key}: the method", label, plan.methods)
+    if precision["metric"] is not None:
+        registry.get("metric", precision["metric"])
+        config["metrics"] = list(dict.fromkeys([*config["metrics"], precision["metric"]]))
+    if "terms" in explicit:
+        terms = term_names(max(cell.p for cell in plan.cells))
+        for term in set(config["terms"] or ()) - set(terms):
+            raise InputError(f"terms: {term!r} is unknown; choices: intercept, x1 to {terms[-1]}")
+    check_layouts(config)
+
+
+def _mark_published(plan: Plan) -> None:
+    """Compare with the paper only those cells whose data the paper's own study would draw."""
+    name = plan.config["study_name"]
+    if plan.config["paper"] is None or name not in studies():
+        return
+    paper = compose([f"study={name}"])
+    plan.added = [label for label in plan.methods if label not in paper.config["methods"]]
+    for cell in plan.cells:
+        point = {key: value for key, value in cell.factors.items() if key in paper.config["grid"]}
+        try:
+            cell.as_published = setting_of(paper, point).identity == cell.setting.identity
+        except InputError:
+            cell.as_published = False

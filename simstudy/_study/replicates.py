@@ -1,0 +1,77 @@
+"""The file with a row for every fit, written block by block."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from .._store.files import atomic
+from .scoring import Block
+
+
+def _lists(matrix: np.ndarray, present: np.ndarray) -> pa.Array:
+    """The rows of `matrix` as lists, null where they are not `present`."""
+    offsets = np.r_[0, np.cumsum(present * matrix.shape[1])].astype(np.int32)
+    return pa.ListArray.from_arrays(offsets, matrix[present].ravel(), mask=pa.array(~present))
+
+
+class ReplicateFile:
+    """Appends blocks to a Parquet file. `factors` has a row for each cell."""
+
+    def __init__(self, path: Path, factors: pd.DataFrame) -> None:
+        self._path = path
+        self._factors = {name: pa.array(column) for name, column in factors.items()}
+        self.writer: Any = None
+
+    def add(self, cell: int, block: Block) -> None:
+        """Write the fits of all methods in one block of the cell at position `cell`."""
+        parts = []
+        for label, stored in block.tables.items():
+            fits, truths = block.fits[label], block.truths[label]
+            here = np.full(len(stored), cell)
+            # A factor with the name of an estimate's column, such as `intercept`, gets a prefix.
+            estimates = {
+                "scale": stored["scale"],
+                "intercept": stored["intercept"],
+                "coef": _lists(fits.coef, fits.ok),
+                "intercept_se": stored["intercept_se"],
+                "se": _lists(fits.se, stored["se"].is_valid().to_numpy()),
+            }
+            factors = {
+                f"grid.{name}" if name in estimates else name: column.take(here)
+                for name, column in self._factors.items()
+            }
+            columns = {
+                **factors,
+                "replicate": stored["replicate"],
+                "method": pa.repeat(label, len(stored)),
+                **{name: stored[name] for name in ("status", "message", "warnings", "seconds")},
+                **estimates,
+                "true_intercept": pa.array([float(t.intercept) for t in truths], mask=~block.drawn),
+                "true_coef": _lists(np.array([truth.coef for truth in truths]), block.drawn),
+                "tuning": stored["tuning"],
+            }
+            parts.append(pa.table(columns))
+        table = pa.concat_tables(parts)
+        if self.writer is None:
+            self.writer = pq.ParquetWriter(self._path, table.schema, compression="zstd")
+        self.writer.write_table(table)
+
+
+@contextmanager
+def replicate_file(path: Path, factors: pd.DataFrame) -> Iterator[ReplicateFile]:
+    """A file that appears at `path` once it is complete."""
+    with atomic(path) as temporary:
+        file = ReplicateFile(temporary, factors)
+        try:
+            yield file
+        finally:
+            if file.writer is not None:
+                file.writer.close()
