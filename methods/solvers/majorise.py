@@ -20,9 +20,10 @@ def majorise(
 ) -> bool:
     """Repeat β ← (G + Σ)⁻¹c in place, Σ = diag{q(|βⱼ|)/(ε + |βⱼ|)}. Returns whether it settled.
 
-    A coefficient below `drop` is zero from then on. One whose Σⱼⱼ is over 100·Gⱼⱼ hardly couples
-    to the others, so it is solved for on its own after them. That keeps the fixed points and the
-    descent, and shrinks the system as coefficients die. The steps end when none is above `tol`.
+    A coefficient below `drop` is zero from then on, and the steps are exactly those above. With
+    `drop` = 0, one whose Σⱼⱼ is over 100·Gⱼⱼ hardly couples to the others, so it is solved for on
+    its own after them. That keeps the fixed points and the descent, and shrinks the system as
+    coefficients die. The steps end when none is above `tol`.
     """
     p = len(coef)
     factor, columns = np.empty((p, p)), np.empty(p, np.intp)
@@ -34,7 +35,7 @@ def majorise(
                 coef[j] = 0.0
                 continue
             weights[j] = value_at(table, j, abs(coef[j])) / (epsilon + abs(coef[j]))
-            if weights[j] > _DOMINANT * gram[j, j]:
+            if drop == 0 and weights[j] > _DOMINANT * gram[j, j]:
                 alone -= 1
                 columns[alone] = j
             else:
