@@ -6,7 +6,6 @@ Penalized Estimation for Survival Analysis". The screening step is in `screens`.
 
 from __future__ import annotations
 
-import warnings
 from typing import Any, Literal
 
 import numpy as np
@@ -23,7 +22,7 @@ from .confounders import LINEAR, UNADJUSTED, BasisSize, adjustment
 from .solvers import quadratic
 from .stute import StuteLoss
 
-Solver = Literal["mm", "descent"]
+Solver = Literal["mm", "cd"]
 
 #: The smallest λ of a grid, as a share of the largest.
 GRID_RATIO = 0.004
@@ -67,17 +66,48 @@ class _Objective:
         grid = quadratic.lambda_grid(self.linear, penalty, n_lambda, ratio=GRID_RATIO, **keywords)
         return grid if max_lambda is None or grid[0] <= max_lambda else grid / grid[0] * max_lambda
 
-    def path(self, penalty: Penalty, lambdas: Array) -> selection.Path:
+    def _solve(self, penalty: Penalty, lambdas: Array, most: int) -> tuple[Array, Mask]:
         """Steps 1–3 of section 2.2 at each λ, or coordinate descent along them."""
-        problem, keywords = (self.gram, self.linear, penalty, lambdas), self._keywords(penalty)
-        if self.solver == "mm":
-            coefs, converged = quadratic.mm_path(*problem, epsilon=0.0, drop=True, **keywords)
-        else:
-            coefs, converged = quadratic.descent_path(*problem, **keywords)
+        problem, keywords = (self.gram, self.linear, penalty), self._keywords(penalty)
+        if self.solver == "cd":
+            return quadratic.descent_path(*problem, lambdas, **keywords)
+        # Near saturation the iteration crawls, so it stops at the first model that is too large.
+        parts = []
+        for some in np.split(lambdas, len(lambdas) if len(self.linear) > most else 1):
+            parts.append(quadratic.mm_path(*problem, some, epsilon=0.0, drop=True, **keywords))
+            if np.count_nonzero(parts[-1].coefs[-1]) > most:
+                break
+        return np.vstack([part.coefs for part in parts]), np.hstack([p.converged for p in parts])
+
+    def path(self, penalty: Penalty, lambdas: Array, most: int) -> selection.Path:
+        """The solutions along `lambdas`, with the log RSS of (11)."""
+        coefs, converged = self._solve(penalty, lambdas, most)
         rss = ((self._y - coefs @ self._x.T) ** 2).sum(axis=1)
         # Fits that are perfect up to rounding tie, and BIC then takes the smallest.
         misfit = np.log(np.maximum(rss, max(1e-14 * self._y @ self._y, 1e-300)))
-        return selection.Path(penalty, lambdas, coefs, self.nuisance(coefs), misfit, converged)
+        tried = lambdas[: len(coefs)]
+        return selection.Path(penalty, tried, coefs, self.nuisance(coefs), misfit, converged)
+
+    def choose(
+        self, penalty: Penalty, lam: float | None, n_lambda: int, max_lambda: float | None
+    ) -> selection.Choice:
+        """The estimate at `lam`, or else at the λ of the grid that minimises BIC."""
+        if lam == 0 or not len(self.linear):
+            beta = self.unpenalised()
+            return selection.Choice(beta, self.nuisance(beta))
+        most = self.spare // 2 if lam is None else len(self.linear)
+        paths = [
+            self.path(one, selection.down_to(self.grid(one, n_lambda, max_lambda), lam), most)
+            for one in penalty.candidates()
+        ]
+        best = next(selection.ranked(paths, self.n, most, lam is not None), None)
+        if best is None:
+            raise FitError("the penalised fit did not converge")
+        if lam is None and best.tuning["lam"] == max_lambda and best.coef.any():
+            best.doubts.append(
+                "BIC is smallest at max_lambda; max_lambda=null tries sparser models"
+            )
+        return best
 
 
 def _fit(
@@ -91,52 +121,29 @@ def _fit(
     max_lambda: float | None,
     bootstrap: int,
 ) -> Fit:
-    """Section 2.2 on standardised covariates: minimise (8) along a grid, and choose λ by (11)."""
+    """Section 2.2 on standardised covariates, and again on each resample of the cases."""
     additive = adjustment(sample, n_basis)
-    (x, factor), z = selection.standardised(sample.X), additive.columns
-    objective = _Objective(x, z, sample.y, sample.event, solver)
+    x, factor = selection.standardised(sample.X)
     centre = sample.X.mean(axis=0) * factor
 
-    if lam == 0 or not sample.p:
-        beta, tuning, shown = objective.unpenalised(), {"lam": 0.0}, None
-    else:
-        paths = [
-            objective.path(one, selection.down_to(objective.grid(one, n_lambda, max_lambda), lam))
-            for one in penalty.candidates()
-        ]
-        path, level = selection.ranked(paths, sample.n, objective.spare // 2, lam is not None)[0]
-        beta, tuning, shown = path.coefs[level], path.tuning(level, sample.n), path.shown(factor)
-        selection.warn_if_cut_short(path, level)
-        if lam is None and path.lambdas[level] == max_lambda and beta.any():
-            warnings.warn(
-                "BIC is smallest at max_lambda; max_lambda=null also tries sparser models",
-                stacklevel=2,
-            )
-    nuisance = objective.nuisance(beta)
-    fit = Fit(
-        intercept=nuisance[0] - centre @ beta,
-        coef=beta * factor,
-        tuning=tuning,
-        path=shown,
-        curves=additive.curves(nuisance[1:]),
-    )
+    def estimate(cases: NDArray[np.intp]) -> selection.Choice:
+        z, y, event = additive.columns[cases], sample.y[cases], sample.event[cases]
+        objective = _Objective(x[cases], z, y, event, solver)
+        return objective.choose(penalty, lam, n_lambda, max_lambda)
 
-    def refit(cases: NDArray[np.intp]) -> Array:
-        """The intercept and β of a resample: new weights, but the same columns and λ."""
-        again = _Objective(x[cases], z[cases], sample.y[cases], sample.event[cases], solver)
-        if shown is None:
-            b = again.unpenalised()
-        else:
-            lambdas = path.lambdas[level if solver == "mm" else 0 : level + 1]
-            b = again.path(path.penalty, lambdas).last()
-        return np.r_[again.nuisance(b)[0] - centre @ b, b * factor]
+    def terms(choice: selection.Choice) -> Array:
+        return np.r_[choice.nuisance[0] - centre @ choice.coef, choice.coef * factor]
 
+    choice = estimate(np.arange(sample.n))
+    fit = choice.reported(factor)
+    fit.intercept, fit.curves = terms(choice)[0], additive.curves(choice.nuisance[1:])
     if bootstrap:
-        errors, tuning["bootstrap_failed"] = selection.resampled_errors(
-            refit, sample.n, bootstrap, rng
+        errors, failed = selection.resampled_errors(
+            lambda cases: terms(estimate(cases)), sample.n, bootstrap, rng
         )
+        fit.tuning = {**fit.tuning, "bootstrap_failed": failed}
         if errors is not None:
-            fit.intercept_se, fit.se = errors[0], np.where(beta != 0, errors[1:], np.nan)
+            fit.intercept_se, fit.se = errors[0], np.where(fit.coef != 0, errors[1:], np.nan)
     return fit
 
 
@@ -162,7 +169,7 @@ def aft_spline(
     n_basis
         B-splines per confounder.
     solver
-        "mm" is the paper's local quadratic iteration from a ridge fit. "descent" is coordinate
+        "mm" is the paper's local quadratic iteration from a ridge fit. "cd" is coordinate
         descent from the empty model, with warm starts.
     lam
         A fixed λ in place of BIC's choice; 0 gives the unpenalised fit.

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy import FitError
+from simstudy import Fit, FitError
 from simstudy._contracts import Array, Mask
 from simstudy._penalty import Penalty
+
+from .solvers import column_scale
 
 #: The ridge on standardised coefficients behind an iteration's start and an adaptive penalty.
 RIDGE = 1e-3
@@ -30,12 +32,7 @@ def standardised(X: Array) -> tuple[Array, Array]:
     A constant column becomes 0, with the factor 0. A standardised coefficient times its factor
     is the coefficient on the column's own scale.
     """
-    centred = X - X[0]  # exactly 0 in a constant column, where X minus its mean need not be
-    centred -= centred.mean(axis=0)
-    spread = np.sqrt(np.einsum("ij,ij->j", centred, centred) / len(X))
-    factor = np.divide(1.0, spread, out=np.zeros(len(spread)), where=spread > 0)
-    centred *= factor
-    return centred, factor
+    return column_scale.standardise(X, np.arange(len(X)), 0, X.shape[1])
 
 
 def traps_at_zero(penalty: Penalty) -> bool:
@@ -46,6 +43,24 @@ def traps_at_zero(penalty: Penalty) -> bool:
 def down_to(grid: Array, lam: float | None) -> Array:
     """The grid, ended at `lam` if there is one: a fixed λ then meets the tuned path's solution."""
     return grid if lam is None else np.r_[grid[grid > lam], lam]
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """An estimate on the standardised columns, and any reasons to doubt it."""
+
+    coef: Array
+    nuisance: Array
+    tuning: dict[str, float] = field(default_factory=lambda: {"lam": 0.0})
+    path: tuple[Array, Array] | None = None
+    doubts: list[str] = field(default_factory=list)
+
+    def reported(self, factor: Array) -> Fit:
+        """The estimate on the columns' own scale. Each doubt becomes a warning."""
+        for doubt in self.doubts:
+            warnings.warn(doubt, stacklevel=2)
+        path = None if self.path is None else (self.path[0], self.path[1] * factor)
+        return Fit(coef=self.coef * factor, tuning=self.tuning, path=path)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,56 +83,40 @@ class Path:
         c_n = math.log(math.log(max(self.coefs.shape[1], math.e**math.e)))
         return self.misfit + np.count_nonzero(self.coefs, axis=1) * c_n * math.log(n) / n
 
-    def tuning(self, level: int, n: int) -> dict[str, float]:
-        """``Fit.tuning`` for the solution at this place in the path."""
-        return {
+    def choice(self, level: int, n: int) -> Choice:
+        """The solution at this place in the path."""
+        tuning = {
             "lam": self.lambdas[level],
             **self.penalty.tuned,
             "bic": self.bic(n)[level],
             "n_lambda_failed": int((~self.converged).sum()),
         }
-
-    def last(self) -> Array:
-        """The coefficients at the smallest λ."""
-        if not self.converged[-1]:
-            raise FitError("the penalised fit did not converge")
-        return self.coefs[-1]
-
-    def shown(self, factor: Array) -> tuple[Array, Array]:
-        """``Fit.path``: the λ that were solved, with coefficients on the columns' own scale."""
         solved = self.converged & (self.misfit < np.inf)
-        return self.lambdas[solved], self.coefs[solved] * factor
+        path = self.lambdas[solved], self.coefs[solved]
+        choice = Choice(self.coefs[level], self.nuisance[level], tuning, path)
+        if not self.converged[level + 1 : level + 2].all():
+            choice.doubts.append(
+                "the fit at the next smaller lam did not converge; BIC may have missed its minimum"
+            )
+        return choice
 
 
-def ranked(paths: Sequence[Path], n: int, most: int, fixed: bool) -> list[tuple[Path, int]]:
-    """The solutions, as (path, place), from the smallest BIC up; of equal ones, the larger λ first.
+def ranked(paths: Sequence[Path], n: int, most: int, fixed: bool) -> Iterator[Choice]:
+    """The converged solutions from the smallest BIC up; of equal ones, the larger λ first.
 
     A model with over `most` variables is not a candidate, as its misfit falls without bound near
-    saturation. With `fixed`, the candidates are the paths' last solutions, whatever their size.
+    saturation. With `fixed`, only the paths' last solutions are candidates.
     """
     candidates = []
     for number, path in enumerate(paths):
-        usable = path.converged.copy()
+        usable = path.converged & (np.count_nonzero(path.coefs, axis=1) <= most)
         if fixed:
             usable[:-1] = False
-        else:
-            usable &= np.count_nonzero(path.coefs, axis=1) <= most
         bic = path.bic(n).round(9)
         candidates += [(bic[level], number, level) for level in np.flatnonzero(usable).tolist()]
-    if not candidates and any(path.converged[-1 if fixed else 0] for path in paths):
+    if not (candidates or fixed) and any(path.converged[0] for path in paths):
         raise FitError(f"every lam selects over {most} variables, too many for so few events")
-    if not candidates:
-        raise FitError("the penalised fit did not converge")
-    return [(paths[number], level) for _, number, level in sorted(candidates)]
-
-
-def warn_if_cut_short(path: Path, level: int) -> None:
-    """Warn when BIC chose the last solution before a failure: a better one may lie beyond."""
-    if not path.converged[level + 1 : level + 2].all():
-        warnings.warn(
-            "the fit at the next smaller lam did not converge, so BIC may have missed its minimum",
-            stacklevel=2,
-        )
+    return (paths[number].choice(level, n) for _, number, level in sorted(candidates))
 
 
 def resampled_errors(

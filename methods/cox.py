@@ -5,7 +5,6 @@ Coefficients are log hazard ratios. The screening step is in `screens`.
 
 from __future__ import annotations
 
-import warnings
 from functools import cached_property
 from typing import Literal
 
@@ -107,7 +106,7 @@ class CoxObjective:
             slope, penalty, n_lambda, ratio=GRID_RATIO, start=start, initial=self._initial(penalty)
         )
 
-    def path(self, penalty: Penalty, lambdas: Array, most: int | None = None) -> selection.Path:
+    def path(self, penalty: Penalty, lambdas: Array, most: int) -> selection.Path:
         """Local minima along `lambdas`, until over `most` variables are selected."""
         warm = not selection.traps_at_zero(penalty)
         start = self.null if warm else self.ridge
@@ -117,15 +116,23 @@ class CoxObjective:
         gammas, betas = np.hsplit(thetas, [self.free])
         return selection.Path(penalty, lambdas, betas, gammas, -2 * loglik / self.n, converged)
 
-    def first_finite(self, ranking: list[tuple[selection.Path, int]]) -> tuple[selection.Path, int]:
-        """The best of the ranked solutions at which no coefficient is infinite."""
-        for place, (path, level) in enumerate(ranking):
-            if self.is_finite(np.r_[path.nuisance[level], path.coefs[level]]):
+    def choose(self, penalty: Penalty, lam: float | None, n_lambda: int) -> selection.Choice:
+        """The estimate at `lam`, or else the finite one on the grid that minimises BIC."""
+        p = len(self.null) - self.free
+        if lam == 0 or not p:
+            gamma, beta = np.split(self.unpenalised(), [self.free])
+            return selection.Choice(beta, gamma)
+        most = self.spare // 2 if lam is None else p
+        paths = [
+            self.path(one, selection.down_to(self.grid(one, n_lambda), lam), most)
+            for one in penalty.candidates()
+        ]
+        for place, choice in enumerate(selection.ranked(paths, self.n, most, lam is not None)):
+            if self.is_finite(np.r_[choice.nuisance, choice.coef]):
                 if place:
-                    message = f"{_MONOTONE} at BIC's choice of lam; this is the best finite fit"
-                    warnings.warn(message, stacklevel=2)
-                return path, level
-        raise FitError(f"{_MONOTONE}: a coefficient is infinite at this lam")
+                    choice.doubts.append(f"{_MONOTONE} at BIC's lam; this is the best finite fit")
+                return choice
+        raise FitError(f"no convergence to a finite estimate at this lam, as when {_MONOTONE}")
 
 
 def _fit(
@@ -138,55 +145,32 @@ def _fit(
     n_lambda: int,
     bootstrap: int,
 ) -> Fit:
-    """Follow the path on standardised covariates, and choose λ by BIC."""
+    """Choose a model on standardised covariates, and again on each resample of the cases."""
     additive = adjustment(sample, n_basis)
     (x, factor), z = selection.standardised(sample.X), additive.columns
     objective = CoxObjective(x, z, sample.y, sample.event, ties)
+    choice = objective.choose(penalty, lam, n_lambda)
     if objective.infinite_confounders:
-        warnings.warn(
+        choice.doubts.append(
             f"{_MONOTONE} in the confounders: their effects are infinite, but the other "
-            "coefficients hold",
-            stacklevel=2,
+            "coefficients hold"
         )
-
-    errors = shown = None
-    if lam == 0 or not sample.p:
-        theta, tuning = objective.unpenalised(), {"lam": 0.0}
-        gamma, beta = np.split(theta, [objective.free])
-        errors = objective.model_errors(theta)
-    else:
-        most = objective.spare // 2 if lam is None else sample.p
-        paths = [
-            objective.path(one, selection.down_to(objective.grid(one, n_lambda), lam), most)
-            for one in penalty.candidates()
-        ]
-        ranking = selection.ranked(paths, sample.n, most, lam is not None)
-        path, level = objective.first_finite(ranking)
-        gamma, beta = path.nuisance[level], path.coefs[level]
-        tuning, shown = path.tuning(level, sample.n), path.shown(factor)
-        selection.warn_if_cut_short(path, level)
+    fit = choice.reported(factor)
+    fit.scale, fit.curves = "hazard", additive.curves(choice.nuisance)
 
     def refit(cases: NDArray[np.intp]) -> Array:
-        """The β of a resample, with the same columns and λ."""
         again = CoxObjective(x[cases], z[cases], sample.y[cases], sample.event[cases], ties)
-        if shown is None:
-            return again.unpenalised()[again.free :]
-        route = again.path(path.penalty, path.lambdas[: level + 1])
-        again.first_finite([(route, level)])
-        return route.last()
+        return again.choose(penalty, lam, n_lambda).coef
 
+    errors = None
     if bootstrap:
-        errors, tuning["bootstrap_failed"] = selection.resampled_errors(
-            refit, sample.n, bootstrap, rng
-        )
-    return Fit(
-        coef=beta * factor,
-        se=None if errors is None else np.where(beta != 0, errors * factor, np.nan),
-        tuning=tuning,
-        scale="hazard",
-        path=shown,
-        curves=additive.curves(gamma),
-    )
+        errors, failed = selection.resampled_errors(refit, sample.n, bootstrap, rng)
+        fit.tuning = {**fit.tuning, "bootstrap_failed": failed}
+    elif lam == 0:
+        errors = objective.model_errors(np.r_[choice.nuisance, choice.coef])
+    if errors is not None:
+        fit.se = np.where(fit.coef != 0, errors * factor, np.nan)
+    return fit
 
 
 @simstudy.method("cox_adjusted", penalty="scad", screen="cox_adjusted", confounders=True)

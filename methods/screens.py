@@ -12,15 +12,16 @@ from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simstudy import InputError, Sample
 from simstudy._contracts import Array
 from simstudy._plugins.decorators import screen
 
-from .bic_selection import require_events, standardised
+from .bic_selection import require_events
 from .confounders import LINEAR, UNADJUSTED, BasisSize, adjustment
 from .cox import CoxObjective, Ties
-from .solvers import cox_marginal, risk_sets
+from .solvers import column_scale, cox_marginal, risk_sets
 from .stute import StuteLoss
 
 RankBy = Literal["likelihood", "coefficient"]
@@ -29,11 +30,11 @@ RankBy = Literal["likelihood", "coefficient"]
 _BLOCK = 128
 
 
-def _by_blocks(sample: Sample, scores: Callable[[Array], Array]) -> Array:
-    """`scores` of the standardised columns."""
+def _by_blocks(sample: Sample, order: NDArray[np.intp], scores: Callable[[Array], Array]) -> Array:
+    """`scores` of the standardised columns, with the cases in this order."""
     result = np.empty(sample.p)
     for first in range(0, sample.p, _BLOCK):
-        x, _ = standardised(sample.X[:, first : first + _BLOCK])
+        x, _ = column_scale.standardise(sample.X, order, first, min(first + _BLOCK, sample.p))
         if np.isnan(x[0]).any():
             raise InputError("screening cannot take missing covariates; use screen=none")
         result[first : first + _BLOCK] = scores(x)
@@ -49,7 +50,7 @@ def _stute_slopes(sample: Sample, n_basis: int) -> Array:
     def slopes(x: Array) -> Array:
         return np.abs(weighted @ x) / np.maximum(loss.weights @ x**2, 1e-12)
 
-    return _by_blocks(sample, slopes)
+    return _by_blocks(sample, np.arange(sample.n), slopes)
 
 
 @screen("aft_spline")
@@ -78,12 +79,12 @@ def _cox_fits(sample: Sample, n_basis: int, ties: Ties, rank_by: RankBy) -> Arra
     z = z[order]
 
     def scores(x: Array) -> Array:
-        coef, loglik = cox_marginal.fit_each(x[order], z, sets, without.null)
+        coef, loglik = cox_marginal.fit_each(x, z, sets, without.null)
         if rank_by == "coefficient":
             return np.abs(coef)
         return np.maximum(2 * (loglik - without.null_loglik), 0.0) * (coef != 0)
 
-    return _by_blocks(sample, scores)
+    return _by_blocks(sample, order, scores)
 
 
 @screen("cox_adjusted")
@@ -110,7 +111,7 @@ def logrank_screen(sample: Sample, ties: Ties = "efron") -> Array:
     none = np.empty((sample.n, 0))
 
     def statistics(x: Array) -> Array:
-        _, _, gain = cox_marginal.newton_steps(x[order], none, sets, np.zeros((1, x.shape[1])))
+        _, _, gain = cox_marginal.newton_steps(x, none, sets, np.zeros((1, x.shape[1])))
         return 2 * gain
 
-    return _by_blocks(sample, statistics)
+    return _by_blocks(sample, order, statistics)

@@ -12,8 +12,8 @@ from simstudy._contracts import Array
 from .jit import kernel
 from .risk_sets import RiskSets
 
-#: Newton's method squares its error, so a last step that gains this little leaves about 1e-7.
-LAST_GAIN = 2e-5
+#: Newton's method squares its error, so a last step that gains this little leaves about 1e-6.
+LAST_GAIN = 2e-4
 MAX_STEPS = 60
 
 
@@ -99,7 +99,9 @@ def newton_steps(x: Array, z: Array, sets: RiskSets, theta: Array) -> tuple[Arra
     """
     size, models = theta.shape
     score = np.empty((size, models))
-    score[0], score[1:] = x[sets.row].sum(axis=0), z[sets.row].sum(axis=0)[:, None]
+    died = np.zeros(len(x))
+    died[sets.row] = 1.0
+    score[0], score[1:] = died @ x, (died @ z)[:, None]
     numerator = (score * theta).sum(axis=0)
     totals, information = np.empty((len(sets.row), models)), np.zeros((size, size, models))
     with np.errstate(all="ignore"):
@@ -108,7 +110,7 @@ def newton_steps(x: Array, z: Array, sets: RiskSets, theta: Array) -> tuple[Arra
             risk += z @ theta[1:]
         _accumulate(x, z, np.exp(risk, out=risk), sets, totals, score, information)
         loglik = numerator - np.log(totals, out=totals).sum(axis=0)
-    failed = ~np.isfinite(loglik + information.sum(axis=(0, 1)))
+        failed = ~np.isfinite(loglik + information.sum(axis=(0, 1)))
     loglik[failed], score[:, failed], information[:, :, failed] = -np.inf, 0.0, 0.0
     lower = information.transpose(2, 0, 1)
     # The small ridge gives a zero step to a column that is constant or repeats a confounder.
