@@ -43,7 +43,7 @@ def scmr(
     rng: Generator,
     penalty: Penalty,
     tau: Level = 0.5,
-    bic_scale: BicScale = "events",
+    bic_scale: BicScale = "n",
     search: Search = "grid",
     n_lambda: PositiveCount = 200,
     bootstrap: Count = 0,
@@ -61,7 +61,7 @@ def scmr(
     ----------
     bic_scale
         λ minimises 2·loss/σ̃ + log(n)·(number of non-zero βⱼ), where σ̃ is the unpenalised fit's
-        loss divided by the number of events or by n.
+        loss divided by n or by the number of events.
     search
         "grid" tries `n_lambda` values, evenly spaced in log λ, from the smallest that selects
         nothing down by a factor of 10⁴. "exact" tries every solution on the path, and needs a
