@@ -8,6 +8,9 @@ labels:
   scmr_oracle: Oracle
   t5: $t(5)$ errors
   laplace: Laplace errors
+  logistic: logistic errors
+  extreme_value: extreme value errors
+  normal: normal errors
 tables:
   table1: &selection
     caption: Variable selection with $t(5)$ errors

@@ -36,7 +36,7 @@ def _unit(unit: str) -> str:
         return unit
     if unit in symbols.MATH_COMMANDS:
         return f"$\\{symbols.MATH_COMMANDS[unit]}$"
-    base, *marks = unicodedata.normalize("NFKD", unit)
+    base, *marks = list(unicodedata.normalize("NFKD", unit))
     base = symbols.LOOKALIKES.get(base, base)
     if base in symbols.MATH_COMMANDS and all(mark in symbols.MATH_ACCENTS for mark in marks):
         body = "\\" + symbols.MATH_COMMANDS[base]

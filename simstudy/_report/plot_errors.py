@@ -9,7 +9,7 @@ from matplotlib.lines import Line2D
 from . import style
 from .drawing import Drawing, NothingToDraw, View, fold, log_axis, panels, title_room, wants_log
 from .folder import Cell
-from .replicates import intervals
+from .replicates import intervals, true_value
 from .text import finite
 
 Z = 1.959963984540054
@@ -83,7 +83,9 @@ def zip_plot(view: View) -> Drawing:
 def se_against_sd(view: View) -> Drawing:
     """The estimated standard errors against the spread of the estimates."""
     for sd, se in _SPREADS:
-        terms = view.request.terms or view.run.terms.get(se, ())
+        # A zero coefficient has a standard error only when it is wrongly selected.
+        known = view.run.terms.get(se, ())
+        terms = view.request.terms or [t for t in known if true_value(view.run, view.cells, t) != 0]
         points = {
             method: pairs
             for method in view.methods
@@ -104,7 +106,8 @@ def se_against_sd(view: View) -> Drawing:
     figure, (axes,) = panels(1)
     figure.set_size_inches(5.0, 4.4)
     for method, pairs in points.items():
-        look = view.series(method) | {"linestyle": "", "fillstyle": "none"}
+        look = view.series(method)
+        look.update(linestyle="", fillstyle="none")
         axes.plot(*np.array(pairs).T, **look)
     values = [value for pairs in points.values() for pair in pairs for value in pair]
     ends = (0.0, 1.05 * max(values))

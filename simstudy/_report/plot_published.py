@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from typing import Any
 
 import numpy as np
 from matplotlib.lines import Line2D
@@ -13,7 +14,7 @@ from .drawing import Drawing, NothingToDraw, View, log_axis, panels, title_room,
 from .folder import AGREES_WITHIN, agrees
 from .text import finite
 
-_LOOKS = {
+_LOOKS: dict[bool, dict[str, Any]] = {
     True: {"color": style.COLOURS[0], "marker": "o", "fillstyle": "none", "markersize": 3},
     False: {"color": style.COLOURS[1], "marker": "x"},
 }

@@ -18,7 +18,6 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib.style
-from matplotlib import cycler
 from matplotlib.figure import Figure
 from PIL import Image
 
@@ -31,7 +30,7 @@ LINES = ("-", "--", ":", "-.")
 WIDTH = 6.5
 
 _SETTINGS: dict[str, Any] = {
-    "axes.prop_cycle": cycler(color=COLOURS),
+    "axes.prop_cycle": f"cycler(color={COLOURS})",
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.linewidth": 0.6,

@@ -20,7 +20,7 @@ from .text import count, in_ascii, plain
 MOST_ROWS = 80
 MOST_MESSAGES = 5
 
-_MARKS = "*: the best method of its cell. ~: not distinguishable from it by a paired test."
+_MARKS = "*: the best of its cell, oracles aside. ~: not distinguishable from it by a paired test."
 
 
 class _Screen:
@@ -55,10 +55,12 @@ class _Screen:
             self.say(" ".join(notes), "dim")
 
 
-def _differences(run: Run) -> Table | None:
-    """Paired differences in few rows: a column for each metric that has no terms."""
-    metrics = unique(metric for _, _, metric, term in run.comparison if not term)
-    metrics = metrics or unique(key[2] for key in run.comparison)[:1]
+def _differences(run: Run, tables: list[Arrangement]) -> Table | None:
+    """Paired differences in few rows: a column for each printed metric that has no terms."""
+    printed = {slot.metric for table in tables for slot in table.slots}
+    compared = [key for key in run.comparison if key[2] in printed]
+    metrics = unique(metric for _, _, metric, term in compared if not term)
+    metrics = metrics or unique(key[2] for key in compared)[:1]
     layout = default_layout(run, "comparison", "Comparison", [Block((m,)) for m in metrics])
     return tabulate.differences(Arrangement(run, layout, run.cells, run.methods))
 
@@ -98,12 +100,14 @@ def show(folder: Path, console: Console) -> None:
     tables = catalogue(run)
     for table in tables.main:
         screen.table(tabulate.values(table), name=True)
+    further = [block.metrics[0] for table in tables.extra for block in table.layout.columns]
+    if further or tables.remarks:
+        screen.say()
     for remark in tables.remarks:
         screen.say(remark, "yellow")
-    if further := [block.metrics[0] for table in tables.extra for block in table.layout.columns]:
-        screen.say()
+    if further:
         screen.say(f"Also in report.html and tables/other*.tex: {', '.join(further)}.")
-    if differences := _differences(run):
+    if differences := _differences(run, tables.main):
         screen.table(differences)
     screen.table(overview.cells(run))
     if run.agreement:

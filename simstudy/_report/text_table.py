@@ -114,7 +114,10 @@ class _Grid:
 
 def lines(table: Table, width: int) -> Iterator[Text]:
     """The table's lines. Columns beyond `width` go on in further parts."""
-    for part in table.beside().split_columns(lambda part: _Grid(part, 1).width <= width):
+    parts = table.beside().split_columns(lambda part: _Grid(part, 1).width <= width)
+    for i, part in enumerate(parts):
+        if i:
+            yield Text("continued", "dim")
         grid = _Grid(part, 2)
         for line in (grid if grid.width <= width else _Grid(part, 1)).lines():
             line.rstrip()

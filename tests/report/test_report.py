@@ -4,14 +4,16 @@ import re
 import subprocess
 import sys
 from html.parser import HTMLParser
+from pathlib import Path
 
 import pytest
+from omegaconf import OmegaConf
 from rich.cells import cell_len
 from rich.console import Console
 
 from simstudy import InputError
 from simstudy._report import tabulate
-from simstudy._report.build import write_report
+from simstudy._report.build import check_layouts, write_report
 from simstudy._report.catalogue import catalogue
 from simstudy._report.folder import Run
 from simstudy._report.terminal import show
@@ -133,3 +135,14 @@ def test_a_damaged_folder_is_named(study_config, make_folder, tmp_path):
     (folder / "summary.parquet").write_bytes(b"cut")
     with pytest.raises(InputError, match=r"summary\.parquet cannot be read"):
         write_report(folder)
+
+
+def test_the_manuals_examples_work(study_config, make_folder):
+    manual = (Path(__file__).parents[2] / "docs/tables-and-figures.md").read_text(encoding="utf-8")
+    config = study_config("scmr")
+    for example in re.findall(r"```yaml\n(.*?)```", manual, re.DOTALL):
+        config |= OmegaConf.to_container(OmegaConf.create(example))
+    check_layouts(config)
+    write_report(folder := make_folder(config))
+    assert r"Exact (\%)" in (folder / "tables/accuracy.tex").read_text()
+    assert {path.stem for path in folder.glob("figures/*")} == {"selection", "bias", "zip"}
