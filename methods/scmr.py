@@ -167,7 +167,7 @@ def _penalised(
         else:
             path = _grid_path(full, candidate, n, n_lambda)
         bic = 2 * path.losses / sigma + math.log(n) * np.count_nonzero(path.thetas[:, 1:], axis=1)
-        choices.append((bic.min(), path, np.flatnonzero(bic == bic.min())))
+        choices.append((bic.min(), path, np.flatnonzero(bic <= bic.min() * (1 + 1e-11))))
     bic, path, ties = min(choices, key=lambda choice: choice[0])
     # One solution holds over a range of λ. The bootstrap gets the middle of that range.
     best = ties[len(ties) // 2]
