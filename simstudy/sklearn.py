@@ -29,6 +29,7 @@ from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any, Literal, Self
 
+import cloudpickle
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -48,6 +49,8 @@ from ._metrics.prediction import concordance
 from ._options import checked
 
 __all__ = ["AFTRegressor", "BuckleyJamesRegressor", "CensoredQuantileRegressor", "CoxRegressor"]
+
+QuantileMethod = Literal["scmr", "prom_sir", "prom_mave"]
 
 
 def _outcome(y: Any, n: int) -> tuple[Array, Mask]:
@@ -77,6 +80,18 @@ class _Regressor(RegressorMixin, BaseEstimator):
     # scikit-survival's metrics read this to learn which way `predict` points.
     _predict_risk_score = False
 
+    def __getstate__(self) -> dict[str, Any]:
+        # A fit's curves can be any callable, and pickle alone refuses local functions.
+        state = dict(super().__getstate__())
+        if "result_" in state:
+            state["result_"] = cloudpickle.dumps(state["result_"])
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if "result_" in state:
+            self.result_ = cloudpickle.loads(state["result_"])
+
     def _method(self) -> tuple[str, dict[str, Any]]:
         """The method's name, and the options that the estimator's own parameters set."""
         raise NotImplementedError
@@ -88,7 +103,8 @@ class _Regressor(RegressorMixin, BaseEstimator):
         for column in [given] if isinstance(given, str | Integral) else given:
             if isinstance(column, str) and not names:
                 raise InputError(f"X has no column names; give confounder {column!r} by position")
-            if column not in (choices := names if isinstance(column, str) else range(-p, p)):
+            choices: Sequence[object] = names if isinstance(column, str) else range(-p, p)
+            if column not in choices:
                 raise unknown("confounder", column, names or range(p))
             columns.append(choices.index(column) % p)
         return list(dict.fromkeys(columns))
@@ -152,8 +168,9 @@ def _at_lambda(penalty: str | None, lam: float | None) -> dict[str, Any]:
 class CensoredQuantileRegressor(_Regressor):
     """Sparse regression for the `tau`th quantile of a censored time.
 
-    `method` is "scmr" (inverse censoring weights; Shows, Lu and Zhang 2010) or "prom" (weights
-    that depend on the covariates). With `log_time`, the model is linear in the time's logarithm.
+    `method` is "scmr" (inverse censoring weights; Shows, Lu and Zhang 2010) or, for censoring
+    that depends on the covariates, "prom_sir" or "prom_mave". With `log_time`, the model is
+    linear in the time's logarithm.
     """
 
     def __init__(
@@ -161,7 +178,7 @@ class CensoredQuantileRegressor(_Regressor):
         *,
         tau: float = 0.5,
         penalty: str | None = "alasso",
-        method: Literal["scmr", "prom"] = "scmr",
+        method: QuantileMethod = "scmr",
         log_time: bool = True,
         bootstrap: int = 0,
         options: Mapping[str, Any] | None = None,
@@ -171,7 +188,9 @@ class CensoredQuantileRegressor(_Regressor):
         self.bootstrap, self.options, self.random_state = bootstrap, options, random_state
 
     def _method(self) -> tuple[str, dict[str, Any]]:
-        family = checked("method", self.method, Literal["scmr", "prom"])
+        family = checked("method", self.method, QuantileMethod)
+        if self.penalty is None and family != "scmr":
+            raise InputError(f"{family} needs a penalty; only scmr has an unpenalised form")
         name, options = _penalised(family, self.penalty)
         return name, {**options, "tau": self.tau}
 

@@ -33,22 +33,27 @@ def _parser() -> argparse.ArgumentParser:
         epilog="example: simstudy fit veteran.csv --time time --event status --method scmr_alasso",
         allow_abbrev=False,
     )
-    listed: dict[str, Any] = {"type": _items, "action": "extend", "metavar": "A,B"}
+    listed: dict[str, Any] = {"type": _items, "action": "extend"}
     parser.add_argument("file", type=Path, metavar="FILE")
     add = parser.add_argument_group("columns").add_argument
     add("--time", required=True, metavar="COL", help="the follow-up time, or any response")
     add("--event", metavar="COL", help="0/1, true/false or yes/no; without it nothing is censored")
-    add("--event-value", **listed | {"metavar": "V"}, help="the code or codes that mean an event")
-    add("--covariates", **listed, help="default: all others but identifiers, dates and remarks")
-    add("--confounders", **listed, help="adjusted for, and never penalised")
-    add("--categorical", **listed, help="columns of numbers to turn into indicators")
+    add("--event-value", **listed, metavar="V", help="the code or codes that mean an event")
+    add(
+        "--covariates",
+        **listed,
+        metavar="A,B",
+        help="default: all others but identifiers, dates and remarks",
+    )
+    add("--confounders", **listed, metavar="A,B", help="adjusted for, and never penalised")
+    add("--categorical", **listed, metavar="A,B", help="columns of numbers to turn into indicators")
     add("--no-log", action="store_true", help="model the time column as it is, not its logarithm")
     add = parser.add_argument_group("method").add_argument
     add("--method", required=True, metavar="NAME", help="see `simstudy list`")
     add("--tau", type=float, metavar="T", help="the quantile level")
     add("--bootstrap", type=int, metavar="B", help=f"resamples (default {RESAMPLES}; 0 for none)")
     add("--option", action="append", default=[], metavar="KEY=VALUE", help="any other option")
-    add("--plugins", **listed | {"metavar": "FILE.py"}, help="your own methods and penalties")
+    add("--plugins", **listed, metavar="FILE.py", help="your own methods and penalties")
     add("--seed", type=int, default=0, metavar="N", help="for folds and resamples (default 0)")
     add = parser.add_argument_group("files").add_argument
     add("--out", type=Path, metavar="DIR", help="default: results/<file>_<method>")

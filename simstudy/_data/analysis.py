@@ -80,10 +80,10 @@ class Analysis:
         """The method, the response and the size of the sample."""
         sample = self.data.sample
         level = f" at quantile {self.options['tau']}" if "tau" in self.options else ""
-        return (
-            f"{self.method}{level}: effects on {self.response}, "
-            f"from {sample.n} cases with {sample.event.sum()} events"
-        )
+        incomplete = np.isnan(sample.X).any(axis=1).sum()
+        cases = f"{sample.n} cases" + (f" ({incomplete} incomplete)" if incomplete else "")
+        events = "" if sample.event.all() else f" with {sample.event.sum()} events"
+        return f"{self.method}{level}: effects on {self.response}, from {cases}{events}"
 
     def rows(self) -> list[list[str]]:
         """The printed table under `HEADER`."""

@@ -92,7 +92,7 @@ def _varying(variables: list[Variable], rows: Mask | slice, notes: list[str]) ->
 def _complete(table: Table, variables: Sequence[Variable], notes: list[str]) -> Mask:
     """The rows in which none of `variables` is missing."""
     gaps = np.isnan([v.values for v in variables]).reshape(len(variables), len(table.rows))
-    keep = ~gaps.any(axis=0)
+    keep = gaps.sum(axis=0) == 0
     if not keep.all():
         counts = gaps.sum(axis=1)
         worst = [k for k in np.argsort(-counts, kind="stable") if counts[k]]
@@ -195,7 +195,9 @@ def build(
             f"is not a positive time{rows}, so it has no logarithm; "
             "correct it, or give --no-log to model the column as it is",
         )
-    if event is not None:
+    if event is None:
+        notes.append("There is no --event column, so no case is censored.")
+    else:
         outcome.append(
             Variable(event, columns.events(table, table.find(event), event_values, notes))
         )
@@ -208,7 +210,7 @@ def build(
     U, confounder_terms = _matrix(adjusted, keep, notes)
     _require_terms(table, terms, notes)
     if incomplete := np.isnan(X).any(axis=1).sum():
-        notes.append(f"Kept {incomplete} rows with missing covariates, which the method handles.")
+        notes.append(f"Left the {incomplete} rows with missing covariates to the method.")
     times = outcome[0].values[keep]
     flags = None if event is None else outcome[1].values[keep]
     if flags is not None and not flags.any():

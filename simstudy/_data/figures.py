@@ -56,7 +56,7 @@ def solution_path(
     axes = figure.subplots()
     order = np.argsort(-x if log else x, kind="stable")
     x, coefs = x[order], coefs[order]
-    active = np.flatnonzero(coefs.any(axis=0))
+    active = np.flatnonzero(coefs.any(axis=0)).tolist()
     ranked = sorted(active, key=lambda j: (not selected[j], -abs(coefs[-1, j])))
     colours = {}
     for rank, j in enumerate(ranked):
@@ -93,7 +93,9 @@ def solution_path(
 def _draw_groups(axes: Axes, groups: RiskGroups) -> None:
     split = not math.isnan(groups.p_value)
     parts = {"Low risk": ~groups.high, "High risk": groups.high}
-    for k, (name, rows) in enumerate(parts.items() if split else [("All cases", slice(None))]):
+    if not split:
+        parts = {"All cases": np.ones_like(groups.high)}
+    for k, (name, rows) in enumerate(parts.items()):
         time, event = groups.time[rows], groups.event[rows]
         at = np.unique(time)
         at_risk, deaths = life_table(time, event, at)

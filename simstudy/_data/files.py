@@ -76,10 +76,11 @@ def _excel(source: str, raw: bytes, expected: Sequence[str], sheet: str | None) 
             raise unknown(f"{source}: sheet", sheet, sheets)
     else:
         scores = {
-            name: max((header_score(row, expected) for _, row in rows[:HEADER_WITHIN]), default=())
+            name: max(header_score(row, expected) for _, row in rows[:HEADER_WITHIN])
             for name, rows in sheets.items()
+            if rows
         }
-        if not any(scores.values()):
+        if not scores:
             raise InputError(f"{source} is empty")
         best = max(scores.values())
         # Sheets with the expected names all qualify; failing those, the widest header does.

@@ -21,7 +21,8 @@ def life_table(time: Array, event: Mask, at: Array) -> tuple[Array, Array]:
     """The numbers at risk and the numbers of events at the times `at`."""
     deaths = np.sort(time[event])
     at_risk = len(time) - np.searchsorted(np.sort(time), at)
-    return 1.0 * at_risk, 1.0 * (np.searchsorted(deaths, at, "right") - np.searchsorted(deaths, at))
+    events = np.searchsorted(deaths, at, "right") - np.searchsorted(deaths, at)
+    return at_risk.astype(float), events.astype(float)
 
 
 def log_rank(time: Array, event: Mask, group: Mask) -> tuple[float, float]:

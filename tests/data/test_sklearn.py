@@ -1,0 +1,99 @@
+"""The scikit-learn wrappers."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+import simstudy
+from simstudy.sklearn import (
+    AFTRegressor,
+    BuckleyJamesRegressor,
+    CensoredQuantileRegressor,
+    CoxRegressor,
+)
+
+FAMILIES = [CensoredQuantileRegressor, BuckleyJamesRegressor, AFTRegressor, CoxRegressor]
+
+
+@pytest.fixture(scope="module")
+def data():
+    rng = np.random.default_rng(1)
+    X = pd.DataFrame(rng.normal(size=(150, 4)), columns=["a", "b", "age", "c"])
+    time = np.exp(1 + X.a - 0.7 * X.b + 0.5 * X.age + 0.4 * rng.normal(size=150))
+    limit = rng.uniform(0, 40, 150)
+    y = np.empty(150, dtype=[("Status", bool), ("Days", float)])
+    y["Status"], y["Days"] = time <= limit, np.minimum(time, limit)
+    return X, y
+
+
+@pytest.mark.parametrize(
+    ("model", "method", "options"),
+    [
+        (CensoredQuantileRegressor(tau=0.3), "scmr_alasso", {"tau": 0.3}),
+        (CensoredQuantileRegressor(penalty=None), "scmr_full", {}),
+        (CensoredQuantileRegressor(method="prom_sir", random_state=4), "prom_sir", {"seed": 4}),
+        (BuckleyJamesRegressor(penalty="lasso", bootstrap=9), "bj_lasso", {"bootstrap": 9}),
+        (BuckleyJamesRegressor(options={"a": 2.5}), "bj_scad", {"a": 2.5}),
+        (AFTRegressor(confounders=["age"]), "aft_spline", {}),
+        (AFTRegressor(confounders=[-2], adjustment="linear", lam=0.1), "aft_linear", {"lam": 0.1}),
+        (CoxRegressor(confounders="age", penalty=None), "cox_adjusted", {"lam": 0}),
+    ],
+)
+def test_a_wrapper_gives_its_methods_fit(data, model, method, options):
+    X, y = data
+    U = X[[] if model.confounders is None else ["age"]]
+    covariates = X.drop(columns=U.columns)
+    sample = simstudy.Sample(covariates, np.log(y["Days"]), y["Status"], confounders=U)
+    expected = simstudy.fit(method, sample, **options)
+    model = pickle.loads(pickle.dumps(clone(model).fit(X, y)))
+    assert model.coef_ == pytest.approx(expected.coef)
+    np.testing.assert_equal(model.se_, expected.se)
+    predictor = expected.predict(covariates, U)
+    on_its_scale = predictor if expected.scale == "hazard" else np.exp(predictor)
+    assert model.predict(X) == pytest.approx(on_its_scale)
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_grid_search_over_a_pipeline(data, family):
+    pipeline = make_pipeline(StandardScaler().set_output(transform="pandas"), family())
+    grid = {f"{family.__name__.lower()}__penalty": ["lasso", None]}
+    search = GridSearchCV(pipeline, grid, cv=3, error_score="raise").fit(*data)
+    assert search.cv_results_["mean_test_score"].min() > 0.8
+    assert list(search.best_estimator_[-1].feature_names_in_) == ["a", "b", "age", "c"]
+
+
+def test_other_forms_of_y(data):
+    X, y = data
+    expected = BuckleyJamesRegressor().fit(X, y).coef_
+    frame = pd.DataFrame({"time": np.log(y["Days"]), "event": y["Status"]})
+    assert BuckleyJamesRegressor(log_time=False).fit(X, frame).coef_ == pytest.approx(expected)
+    plain = BuckleyJamesRegressor(penalty=None, log_time=False).fit(X, frame["time"])
+    least_squares = np.linalg.lstsq(np.c_[np.ones(150), X], frame["time"])[0]
+    assert plain.coef_ == pytest.approx(least_squares[1:])
+
+
+def test_faults_are_named(data):
+    X, y = data
+    with pytest.raises(NotFittedError):
+        CoxRegressor().predict(X)
+    with pytest.raises(ValueError, match="feature names"):
+        CoxRegressor().fit(X, y).predict(X[["b", "a", "age", "c"]])
+    with pytest.raises(ValueError, match="boolean event field"):
+        CoxRegressor().fit(X, np.c_[y["Days"], y["Status"]])
+    with pytest.raises(ValueError, match="y has 10 cases, but X has 150"):
+        CoxRegressor().fit(X, y[:10])
+    with pytest.raises(ValueError, match=r"y\[0\] has time 0"):
+        AFTRegressor().fit(X, np.arange(150))
+    with pytest.raises(ValueError, match="did you mean age"):
+        AFTRegressor(confounders=["agee"]).fit(X, y)
+    with pytest.raises(ValueError, match="by position"):
+        AFTRegressor(confounders=["age"]).fit(X.to_numpy(), y)
+    with pytest.raises(ValueError, match="set tau as a parameter"):
+        CensoredQuantileRegressor(options={"tau": 0.3}).fit(X, y)
