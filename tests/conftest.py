@@ -7,7 +7,8 @@ import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402
 
 from peers import available  # noqa: E402
-from simstudy._plugins import registry  # noqa: E402
+from simstudy._plugins import loading, registry  # noqa: E402
+from studies import Project  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
@@ -35,5 +36,13 @@ def own_registry():
     registry.entries("method")
     before = dict(registry._entries)
     yield
+    loading.install({}, [])
     registry._entries.clear()
     registry._entries.update(before)
+
+
+@pytest.fixture
+def project(tmp_path, monkeypatch):
+    """A user's folder with a tiny study, as the working directory."""
+    monkeypatch.chdir(tmp_path)
+    return Project(tmp_path)

@@ -14,7 +14,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from .._study.compose import PACKAGE, config_folders, opened, readable_errors, request_from
 from .._study.plan import make_plan
-from . import multirun
+from . import guarded, multirun
 from .present import run_and_show
 
 _FOLDER_FLAGS = ("--config-dir", "-cd")
@@ -50,9 +50,13 @@ def main(argv: list[str]) -> int:
 
     def job(composed: DictConfig) -> None:
         about: Any = HydraConfig.get()
-        if OmegaConf.is_missing(about.job, "num"):
+
+        def single() -> int:
             request = request_from(composed, about, Path(about.runtime.cwd), command)
-            statuses.append(run_and_show(make_plan(request)))
+            return run_and_show(make_plan(request))
+
+        if OmegaConf.is_missing(about.job, "num"):
+            statuses.append(guarded(single))
         else:
             multirun.run_job(composed, about, command)
 

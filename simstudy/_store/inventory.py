@@ -28,7 +28,7 @@ class Series:
 
 
 def _used(out: Path) -> set[str]:
-    names = set()
+    names: set[str] = set()
     for file in out.rglob("run.json"):
         record = read_json(file)
         if record is None:

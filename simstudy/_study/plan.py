@@ -9,7 +9,7 @@ from typing import Any
 import joblib
 import numpy as np
 
-from .._contracts import Sample, term_names
+from .._contracts import Sample, Truth, term_names
 from .._errors import InputError, describe, unknown
 from .._estimator import Estimator
 from .._plugins import loading, registry
@@ -18,8 +18,9 @@ from .._plugins.sources import digest
 from .._runner.work import Task
 from .._setting import Setting, canonical
 from . import limits
-from .cells import Lineup, grid_points, setting_of, truth_level
+from .cells import drop_foreign_keys, grid_points, setting_of, truth_level
 from .compose import Request, compose, studies
+from .lineup import Lineup
 
 PROBES = 5  # replicates tried before a scenario is taken to fail always
 
@@ -77,6 +78,8 @@ def make_plan(request: Request) -> Plan:
     config = request.config
     loading.load_files(map(request.find, config["plugins"]))
     lineup = Lineup(request)
+    if "scenario.name" in request.explicit:
+        drop_foreign_keys(request, lineup)
     limits.check_grid(config["grid"], len(lineup.labels), config["reps"])
     factors, points = grid_points(request)
     scenario = registry.get("scenario", config["scenario"].get("name"))
@@ -90,7 +93,7 @@ def make_plan(request: Request) -> Plan:
         limits.check_sample(defaults | setting.parameters, plan.jobs if local else 1)
     estimators: dict[str, Estimator] = {}
     for point, setting in zip(points, settings, strict=True):
-        sample = _probe(setting)
+        sample, truth = _probe(setting, point)
         folder = setting_folder(setting, plan.code(scenario))
         plan.about[folder] = {
             "scenario": setting.scenario,
@@ -105,6 +108,7 @@ def make_plan(request: Request) -> Plan:
                 estimators[key] = Estimator(method, given)
             estimators[key].check_missing(sample)
             tasks[label] = _task(plan, folder, label, estimators[key], given, point)
+            truth._at(tasks[label].tau)  # raises if the scenario has no such quantile
         plan.cells.append(Cell(point, setting, tasks, config["reps"], sample.p, sample.X.size))
     _check_reporting(plan)
     _mark_published(plan)
@@ -125,7 +129,7 @@ def _task(
     point: Mapping[str, Any],
 ) -> Task:
     tau = truth_level(estimator.options, point)
-    identity = {
+    identity: dict[str, Any] = {
         "method": estimator.parts.method.name,
         "options": estimator.options,
         "code": plan.code(*estimator.parts.entries),
@@ -139,7 +143,7 @@ def _task(
     return Task(series, estimator.name, given, tau)
 
 
-def _probe(setting: Setting) -> Sample:
+def _probe(setting: Setting, point: Mapping[str, Any]) -> tuple[Sample, Truth]:
     """A first sample, drawn twice to see that the seed decides it."""
     entry = registry.get("scenario", setting.scenario)
     for replicate in range(PROBES):
@@ -155,10 +159,10 @@ def _probe(setting: Setting) -> Sample:
                 f"{entry.where}: the scenario {entry.name} draws random numbers from outside its "
                 "rng, so its samples cannot be repeated"
             )
-        return first
-    if isinstance(failure, InputError):
-        raise failure
-    raise InputError(f"the scenario {entry.name} fails: {describe(failure)}") from failure
+        return first, truth
+    cell = " ".join(f"grid.{factor}={value}" for factor, value in point.items())
+    lead = "" if isinstance(failure, InputError) else f"the scenario {entry.name} fails: "
+    raise InputError(lead + describe(failure) + (f" (in {cell})" if cell else "")) from failure
 
 
 def _check_reporting(plan: Plan) -> None:

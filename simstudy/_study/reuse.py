@@ -57,7 +57,7 @@ def backlogs(
 
 
 def _changed(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
-    return [key for key in old | new if canonical(old.get(key)) != canonical(new.get(key))]
+    return [key for key in {**old, **new} if canonical(old.get(key)) != canonical(new.get(key))]
 
 
 def _reasons(plan: Plan, store: Store, name: str) -> Iterator[str]:

@@ -54,9 +54,9 @@ class _Tally:
     def add(self, block: Block) -> None:
         for sample in (s for s, drawn in zip(block.samples, block.drawn, strict=True) if drawn):
             self._cases += sample.n
-            self._censored += sample.n - np.count_nonzero(sample.event)
+            self._censored += sample.n - int(np.count_nonzero(sample.event))
             if (missing := np.isnan(sample.X)).any():
-                self._incomplete += np.count_nonzero(missing.any(axis=1))
+                self._incomplete += int(np.count_nonzero(missing.any(axis=1)))
         for label, table in block.tables.items():
             noted = ~block.fits[label].ok | (pc.list_value_length(table["warnings"]).to_numpy() > 0)
             rows = table.select(["replicate", "status", "message", "warnings"]).filter(noted)

@@ -1,0 +1,79 @@
+"""The answer is the same however the run went."""
+
+import numpy as np
+import pytest
+
+import simstudy
+from studies import assert_identical
+
+
+def test_two_workers_equal_one(project):
+    assert_identical(project.run(reps=30).summary, project.run(reps=30, jobs=2, out="b").summary)
+
+
+def test_a_cell_and_a_method_alone_equal_their_part_of_the_grid(project):
+    whole = project.run().summary
+    alone = project.run(grid={"n": 40}, methods=["noisy"], out="b").summary
+    assert_identical(whole[(whole.n == 40) & (whole.method == "noisy")], alone)
+
+
+def test_fifty_and_fifty_equal_a_hundred(project):
+    project.run(reps=50)
+    extended = project.run(reps=100).summary
+    assert project.counts() == (200, 200)
+    assert_identical(extended, project.run(reps=100, out="b").summary)
+    assert_identical(project.run(reps=50).summary, project.run(reps=50, out="c").summary)
+
+
+def test_the_seed_changes_the_data_and_the_quantile_level_does_not(project):
+    def estimates(frame):
+        return np.stack(frame[frame.method == "ols"].coef)
+
+    first = project.run(grid={"n": 30, "tau": [0.25, 0.5]}).replicates
+    assert project.counts() == (12, 0)
+    assert np.array_equal(estimates(first[first.tau == 0.25]), estimates(first[first.tau == 0.5]))
+    other = project.run(grid={"n": 30}, seed=2).replicates
+    assert not np.isin(estimates(other), estimates(first)).any()
+
+
+def test_a_method_that_edits_its_sample_or_ignores_its_rng_harms_nothing(project):
+    project.plugin("""
+        @simstudy.method("vandal")
+        def vandal(sample, rng):
+            sample.X[:] = 0
+            sample.y += 1
+            return simstudy.Fit(coef=np.random.normal(size=sample.p))
+    """)
+    both = project.run(methods=["vandal", "ols"]).summary
+    assert_identical(both[both.method == "ols"], project.run(methods=["ols"], out="b").summary)
+    assert_identical(both, project.run(methods=["vandal", "ols"], jobs=2, out="c").summary)
+
+
+def test_each_cell_stops_on_its_own_at_the_same_count(project):
+    goal = {"metric": "squared_error", "mcse": 0.004, "method": "ols", "min_reps": 10}
+    settings = {"grid": {"n": [15, 60, 400]}, "reps": 300, "precision": goal}
+    serial = project.run(**settings).summary
+    rows = serial[(serial.method == "ols") & (serial.metric == "squared_error")].set_index("n")
+    assert rows.n_ok[15] == 300 > rows.n_ok[60] > rows.n_ok[400] == 10
+    assert rows.mcse[60] <= 0.004 < rows.mcse[15]
+    project.run(**settings | {"precision": {"metric": None}, "out": "b"})
+    assert_identical(serial, project.run(**settings, jobs=2, out="b").summary)
+    assert_identical(serial, project.run(**settings, jobs=2, out="c").summary)
+
+
+@pytest.mark.parametrize(
+    ("study", "grid"),
+    [
+        ("scmr", {"error": "t5", "censoring": 0.3, "n": 100}),
+        ("prom_example1", {"n": 200, "censoring": 0.3}),
+        ("pee_censored", {"n": 50, "sigma": 1}),
+        ("pee_missing", {"model": 1, "sigma": 1}),
+        ("confounder", {"d": 1, "error": "normal", "n": 200}),
+    ],
+)
+def test_shared_work_never_changes_a_built_in_method(project, study, grid):
+    settings = {"grid": grid, "reps": 2, "bootstrap": 10, "figures": False, "jobs": 1}
+    together = simstudy.run(study, **settings).summary
+    assert not together.n_failed.any()
+    backwards = list(dict.fromkeys(together.method))[::-1]
+    assert_identical(together, simstudy.run(study, methods=backwards, out="b", **settings).summary)
