@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -12,6 +13,13 @@ from numpy.typing import ArrayLike
 
 from ._contracts import Array
 from ._errors import FitError, InputError
+
+_DECADES = np.logspace(-24, 24, 49)
+_STEPS = np.arange(19) / 16
+
+
+def _flat(values: Sequence[ArrayLike], shape: tuple[int, ...]) -> list[Array]:
+    return [np.full(shape, value, dtype=np.float64).ravel() for value in values]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,24 +55,26 @@ class Penalty:
         """
         given = [t, lam, *([1.0 if initial is None else initial] if self.adaptive else [])]
         shape = np.broadcast(*given).shape
-        arrays = [np.full(shape or (1,), value, dtype=np.float64) for value in given]
         with np.errstate(all="ignore"):
             try:
-                values = self._call(*arrays)
-            except (TypeError, ValueError):
-                values = self._call_in_pieces(arrays)
-        if np.ndim(values) and np.shape(values) != arrays[0].shape:
+                # Flat copies: the function may index them, loop over them or overwrite them.
+                values = self._call(*_flat(given, shape))
+            except (TypeError, ValueError, IndexError):
+                values = self._call_in_pieces(*_flat(given, shape))
+        size = math.prod(shape)
+        if values is None or (np.ndim(values) and np.shape(values) != (size,)):
+            found = "None" if values is None else f"shape {np.shape(values)}"
             raise FitError(
-                f"penalty {self.name} returned shape {np.shape(values)} for t of shape "
-                f"{arrays[0].shape}; it must return one value per element of t"
+                f"penalty {self.name} returned {found} for t of shape ({size},); "
+                "it must return one value per element of t"
             )
-        result = np.full(arrays[0].shape, values, dtype=np.float64)
-        if not (result >= 0).all():
+        result = np.full(size, values, dtype=np.float64)
+        if size and not result.min() >= 0:
             at = np.argmin(result >= 0)
-            fault = "NaN" if np.isnan(result.flat[at]) else f"negative ({result.flat[at]:.3g})"
+            fault = "NaN" if np.isnan(result[at]) else f"negative ({result[at]:.3g})"
+            t, lam = (flat[at] for flat in _flat(given[:2], shape))
             raise FitError(
-                f"the derivative of penalty {self.name} is {fault} "
-                f"at t={arrays[0].flat[at]:.3g}, lam={arrays[1].flat[at]:.3g}"
+                f"the derivative of penalty {self.name} is {fault} at t={t:.3g}, lam={lam:.3g}"
             )
         return result.reshape(shape)
 
@@ -72,16 +82,17 @@ class Penalty:
         extra = {"initial": initial} if self.adaptive else {}
         return self.function(t, lam, **extra, **self.parameters)
 
-    def _call_in_pieces(self, arrays: list[Array]) -> Array:
+    def _call_in_pieces(self, t: Array, lam: Array, *initial: Array) -> Array:
         """The slower routes, for functions written for a single λ or for a single t."""
-        t, lam, *initial = arrays
-        values = np.empty(t.shape)
+        values = np.empty(len(t))
+        ends = [0, *(np.flatnonzero(lam[1:] != lam[:-1]) + 1).tolist(), len(t)] if len(t) else []
         try:
-            for level in np.unique(lam):
-                at = lam == level
-                values[at] = self._call(t[at], float(level), *(a[at] for a in initial))
+            for start, end in itertools.pairwise(ends):
+                part = [array[start:end].copy() for array in (t, *initial)]
+                values[start:end] = self._call(part[0], lam[start], *part[1:])
         except (TypeError, ValueError):
-            values = np.vectorize(self._call, otypes=[float])(*arrays)
+            # NumPy scalars, so that dividing by t = 0 gives infinity, as it does in an array.
+            values[:] = [self._call(*point) for point in zip(t, lam, *initial, strict=True)]
         return values
 
     def smallest_lambda(self, bound: Array, t: ArrayLike, initial: Array | None = None) -> float:
@@ -89,17 +100,25 @@ class Penalty:
 
         With `bound` the loss's absolute slope at β = 0, that λ zeroes every coefficient.
         """
-        grid = np.logspace(-24, 24, 49)
-        for _ in range(5):
-            enough = (self.derivative(t, grid[:, None], initial) >= bound).all(axis=1)
+        grid, t = _DECADES, np.full(np.broadcast(bound, t).shape, t)
+        for _ in range(8):
+            q = self.derivative(t, grid[:, None], initial)
+            enough = (q >= bound).all(axis=1)
             if not enough.any():
                 raise FitError(f"no lam makes penalty {self.name} large enough to select nothing")
             first = int(np.argmax(enough))
             if first == 0:
                 return float(grid[0])
             low, high = grid[first - 1 : first + 1]
-            grid = low * (high / low) ** (np.arange(49) / 48)
-            grid[-1] = high
+            if high <= low * (1 + 1e-6):
+                break
+            # Interpolation is exact if q is linear in λ here; points around it end the search.
+            with np.errstate(all="ignore"):
+                shares = (bound - q[first - 1]) / (q[first] - q[first - 1])
+            guess = low + (high - low) * np.max(shares, where=q[first - 1] < bound, initial=0.0)
+            grid = low * (high / low) ** _STEPS
+            grid[-3:] = high, min(guess * (1 + 4e-7), high), max(guess * (1 - 4e-7), low)
+            grid.sort()
         return float(high)
 
     def require_concave(self, user: str) -> None:
