@@ -19,7 +19,7 @@ import numpy as np
 import simstudy
 from simstudy import Fit, FitError, Sample
 from simstudy._contracts import Array, Mask
-from simstudy._options import PositiveCount, Rate
+from simstudy._options import NonNegative, PositiveCount, Rate
 from simstudy._penalty import Penalty
 from simstudy._shared import shared
 
@@ -28,6 +28,7 @@ from .missingness import conditional_moments, inverse_probabilities, monotone_pa
 from .solvers import quadratic
 
 Solver = Literal["mm", "cd"]
+_INDEFINITE = "the slope matrix is indefinite, as extreme weights can make it; raise weight_floor"
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,9 +96,6 @@ class _Equation:
         return Fit(intercept=intercept, coef=coef, se=errors[2:], intercept_se=errors[0])
 
 
-_INDEFINITE = "the slope matrix is indefinite, as extreme weights can make it; raise weight_floor"
-
-
 @shared
 def _equation(sample: Sample, weight_floor: float) -> _Equation:
     """Fit the missingness and working models, and standardise by the moments that they give."""
@@ -107,10 +105,12 @@ def _equation(sample: Sample, weight_floor: float) -> _Equation:
     pattern = monotone_pattern(Z)
     if np.isnan(Z).any(axis=1).all():
         raise FitError("there is no complete case")
+    if np.ptp(sample.y) == 0:
+        raise FitError("the response is constant")
     if (constant := np.nanmin(sample.X, axis=0) == np.nanmax(sample.X, axis=0)).any():
         raise FitError(f"covariate x{np.argmax(constant) + 1} is constant")
     centre, spread = np.nanmean(Z, axis=0), np.nanstd(Z, axis=0)
-    centre[0], spread[spread == 0] = 0.0, 1.0
+    centre[0], spread[0] = 0.0, 1.0
     Z = (Z - centre) / spread
 
     means, variances = map(np.array, zip(*conditional_moments(Z, pattern), strict=True))
@@ -155,6 +155,7 @@ def aipw(
     rng: np.random.Generator,
     penalty: Penalty,
     weight_floor: Rate = 0.05,
+    lam: NonNegative | None = None,
     n_lambda: PositiveCount = 50,
     solver: Solver = "mm",
 ) -> Fit:
@@ -168,8 +169,8 @@ def aipw(
     weight_floor
         The least value of an estimated probability K_r, so that no weight is above its inverse.
         With 0 the estimator is the paper's, and doubly robust.
-    n_lambda
-        The size of the λ grid.
+    lam, n_lambda
+        A fixed λ or, without one, the size of the grid that GCV searches.
     solver
         "mm" is the paper's iteration, β ← β + (A + nΣ_λ)⁻¹Uᴾ(β). Its ε = 10⁻⁶ and the size 10⁻³
         below which a coefficient is zero are in residual standard deviations. "cd" is coordinate
@@ -190,7 +191,7 @@ def aipw(
             *problem, start=start, initial=initial, epsilon=small, zero=1e-3 * noise, tol=small
         )
 
-    choice = choose_by_gcv(slope, start, sample.n, penalty, n_lambda, solve, equation.loss)
+    choice = choose_by_gcv(slope, start, sample.n, penalty, lam, n_lambda, solve, equation.loss)
     if not choice.status[choice.best]:
         warnings.warn(f"the {solver} iteration did not settle at the chosen lam", stacklevel=2)
     kept = choice.coef != 0

@@ -19,7 +19,7 @@ from numpy.typing import NDArray
 import simstudy
 from simstudy import Fit, FitError, InputError, Sample
 from simstudy._contracts import Array, Mask
-from simstudy._options import Count, PositiveCount
+from simstudy._options import Count, NonNegative, PositiveCount
 from simstudy._penalty import Penalty
 from simstudy._shared import shared
 
@@ -27,28 +27,32 @@ from .gcv import choose_by_gcv
 from .kaplan_meier import censoring_weights
 from .solvers import imputation, pieces, quadratic
 
-# An iteration has settled when it repeats itself within this many residual standard deviations.
-_TOLERANCE = 1e-6
-_RESAMPLE_TOLERANCE = 1e-4
+# In units of σ/√n, about one standard error: how closely an iteration must repeat itself, and how
+# little the running mean of one that never does may drift.
+_TOLERANCE = 1e-5
+_RESAMPLE_TOLERANCE = 5e-3
+_DRIFT = 0.02
 
 
 @dataclass(frozen=True, eq=False)
 class _Equation:
-    """The estimating function on standardised `columns` (Xᵀ); `noise` is a rough residual SD."""
+    """The estimating function on standardised `columns` (Xᵀ); `unit` is roughly σ/√n."""
 
     columns: Array
     y: Array
     event: Mask
     gram: Array
-    noise: float
+    unit: float
 
-    def solve(
-        self, table: Array, coefs: Array, shifts: Array | None = None, tol: float = _TOLERANCE
-    ) -> NDArray[np.intp]:
-        """Repeat penalised least squares on ξ(β) from each row of `coefs`; give cycle lengths."""
+    def solve(self, table: Array, coefs: Array, shifts: Array | None = None) -> NDArray[np.intp]:
+        """Repeat penalised least squares on ξ(β) from each row of `coefs`; say how each ended.
+
+        The rows of `shifts` are resamples' right-hand sides, which need less precision.
+        """
+        tol = _TOLERANCE if shifts is None else _RESAMPLE_TOLERANCE
         shifts = np.zeros((1, len(self.gram))) if shifts is None else shifts
         data = self.columns, self.y, self.event, self.gram
-        return imputation.iterate(*data, table, shifts, coefs, tol * self.noise)
+        return imputation.iterate(*data, table, shifts, coefs, tol * self.unit, _DRIFT * self.unit)
 
     def intercepts(self, coefs: Array) -> Array:
         """α̂, the mean of ξ(β) − βᵀx, for each row of `coefs`."""
@@ -87,6 +91,8 @@ def _unpenalised(sample: Sample, support: tuple[bool, ...] | None = None) -> _Un
             f"too few events: Buckley-James needs more than {X.shape[1] + 1} for "
             f"{X.shape[1]} covariates and an intercept"
         )
+    if np.ptp(sample.y) == 0:
+        raise FitError("the response is constant")
     if (constant := used & (np.ptp(sample.X, axis=0) == 0)).any():
         raise FitError(f"covariate x{np.argmax(constant) + 1} is constant")
     centre, spread = X.mean(axis=0), X.std(axis=0)
@@ -97,7 +103,8 @@ def _unpenalised(sample: Sample, support: tuple[bool, ...] | None = None) -> _Un
     centred = sample.y - sample.y.mean()
     coefs = np.linalg.solve(gram, columns @ centred / sample.n)[None]
     noise = max(np.std(centred - coefs[0] @ columns), 1e-3 * np.std(centred))
-    equation = _Equation(columns, sample.y.copy(), sample.event.copy(), gram, float(noise))
+    unit = float(noise / np.sqrt(sample.n))
+    equation = _Equation(columns, sample.y.copy(), sample.event.copy(), gram, unit)
     cycle = equation.solve(pieces.no_penalty(), coefs)[0]
     return _Unpenalised(equation, used, centre, spread, coefs[0], int(cycle))
 
@@ -114,7 +121,7 @@ def _resampled_errors(
     terms = imputation.martingale_terms(equation.columns.T, residuals, equation.event)
     shifts = rng.standard_normal((resamples, n)) @ terms / n
     draws = np.tile(coef, (resamples, 1))
-    cycles = equation.solve(table, draws, shifts, _RESAMPLE_TOLERANCE)
+    cycles = equation.solve(table, draws, shifts)
     return draws.std(axis=0, ddof=1), int((cycles == 0).sum())
 
 
@@ -131,12 +138,11 @@ def _report(
         raise InputError("bootstrap=1 gives no standard error; use 0 for none, or at least 2")
     if cycle == 0:
         warnings.warn(
-            "the Buckley-James iteration did not settle on a point or a cycle; "
-            "the estimate averages its last steps",
+            "the Buckley-James iteration did not settle; the estimate averages its last steps",
             stacklevel=2,
         )
     intercept = base.equation.intercepts(coef[None])[0] - base.centre @ (coef / base.spread)
-    tuning, se = {"cycle": float(cycle)}, None
+    tuning, se = {"cycle": float(max(cycle, 0))}, None
     if bootstrap:
         kept = coef != 0
         errors, unsettled = np.full(len(coef), np.nan), 0
@@ -172,6 +178,7 @@ def bj(
     sample: Sample,
     rng: np.random.Generator,
     penalty: Penalty,
+    lam: NonNegative | None = None,
     n_lambda: PositiveCount = 50,
     bootstrap: Count = 0,
 ) -> Fit:
@@ -183,8 +190,8 @@ def bj(
 
     Parameters
     ----------
-    n_lambda
-        The size of the λ grid.
+    lam, n_lambda
+        A fixed λ or, without one, the size of the grid that GCV searches.
     bootstrap
         The number of resamples behind the selected coefficients' standard errors; 0 for none.
 
@@ -192,7 +199,8 @@ def bj(
     -------
     Fit
         ``tuning["cycle"]`` is the length of the cycle in which the iteration ended: 1 for a fixed
-        point, 0 if it did not settle. A cycle is resolved by fitting its mean imputed responses.
+        point, 0 if it never repeated itself. A cycle is resolved by fitting its mean imputed
+        responses, and an orbit that does not repeat by fitting those of its last 40 steps.
     """
     base = _unpenalised(sample)
     equation, start = base.equation, base.coef
@@ -204,7 +212,7 @@ def bj(
         )
 
     def solve(candidate: Penalty, lambdas: Array) -> quadratic.Path:
-        tolerance = 10 * _TOLERANCE * equation.noise
+        tolerance = 10 * _TOLERANCE * equation.unit
         return quadratic.follow(
             lambda table, coefs, _: equation.solve(table, coefs),
             derivative(candidate),
@@ -218,7 +226,7 @@ def bj(
         errors = sample.y - equation.intercepts(coefs)[:, None] - coefs @ equation.columns
         return errors**2 @ weights / weights.sum()
 
-    choice = choose_by_gcv(equation.gram, start, sample.n, penalty, n_lambda, solve, loss)
+    choice = choose_by_gcv(equation.gram, start, sample.n, penalty, lam, n_lambda, solve, loss)
     table = pieces.no_penalty()
     if bootstrap and choice.coef.any():
         selected = derivative(choice.penalty, choice.coef != 0)

@@ -10,7 +10,7 @@ import numpy as np
 
 import simstudy
 from simstudy import Fit, FitError, Sample
-from simstudy._options import Count, PositiveCount
+from simstudy._options import Count, NonNegative, PositiveCount
 from simstudy._penalty import Penalty
 from simstudy._shared import shared
 
@@ -41,11 +41,12 @@ def cc(
     sample: Sample,
     rng: np.random.Generator,
     penalty: Penalty,
+    lam: NonNegative | None = None,
     n_lambda: PositiveCount = 50,
     bootstrap: Count = 0,
 ) -> Fit:
     """Penalised least squares on the complete cases (Buckley-James if censored), tuned by GCV."""
     cases = _complete_cases(sample)
     if sample.event.all():
-        return aipw(cases, rng, penalty, n_lambda=n_lambda)
-    return bj(cases, rng, penalty, n_lambda=n_lambda, bootstrap=bootstrap)
+        return aipw(cases, rng, penalty, lam=lam, n_lambda=n_lambda)
+    return bj(cases, rng, penalty, lam=lam, n_lambda=n_lambda, bootstrap=bootstrap)

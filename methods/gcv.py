@@ -54,6 +54,7 @@ def choose_by_gcv(
     start: Array,
     n: int,
     penalty: Penalty,
+    lam: float | None,
     n_lambda: int,
     solve: Callable[[Penalty, Array], quadratic.Path],
     loss: Callable[[Array], Array],
@@ -67,17 +68,26 @@ def choose_by_gcv(
     ----------
     gram, start
         The slope matrix A and the unpenalised solution, for standardised covariates.
+    lam, n_lambda
+        A fixed λ or else the size of the grid.
     solve
         Maps a penalty and a grid of λ to the solutions and a status for each.
     loss
         Maps solutions to their estimated mean squared errors ν̂.
     """
     initial = np.abs(start)
+    linear = gram @ start
+    # The grid spans three decades, or more if that is needed to get well below a standard error.
+    error = np.sqrt(loss(start[None])[0] / n)
+    ratio = np.clip(0.1 * error / np.abs(linear).max(), 1e-8, 1e-3) if linear.any() else 1e-3
     choices = []
     for candidate in penalty.candidates():
-        lambdas = quadratic.lambda_grid(
-            gram @ start, candidate, n_lambda, start=start, initial=initial
-        )
+        if lam is None:
+            lambdas = quadratic.lambda_grid(
+                linear, candidate, n_lambda, ratio=ratio, start=start, initial=initial
+            )
+        else:
+            lambdas = np.array([lam])
         coefs, status = solve(candidate, lambdas)
         df = quadratic.effective_df(gram, candidate, lambdas, coefs, initial=initial)
         gcv = loss(coefs) / (1 - df / n) ** 2

@@ -13,7 +13,7 @@ from simstudy._contracts import Array, Mask
 
 from .cholesky import factorise, substitute
 from .jit import kernel
-from .pieces import HUGE, piece_at
+from .pieces import piece_at
 
 MAX_SWEEPS = 10_000
 
@@ -122,6 +122,9 @@ def descend(
         if coef[j] != 0:
             _move(gram, gradient, j, coef[j])
 
+    few_pieces = table.shape[1] <= 8
+    if few_pieces and work[2][p]:
+        _newton(gram, table, coef, work)
     waited = 0
     for _ in range(MAX_SWEEPS):
         largest, active, entered = 0.0, 0, False
@@ -139,22 +142,10 @@ def descend(
         if largest <= limit:
             return True
         waited += 1
-        if waited > (8 + active // 4 if entered or table.shape[1] > 8 else active // 24):
+        if waited > (8 + active // 4 if entered or not few_pieces else active // 24):
             _newton(gram, table, coef, work)
             waited = 0 if work[2][p] == active else -active // 2
     return False
-
-
-@kernel()
-def weighted_lasso(gram: Array, linear: Array, weights: Array, coef: Array, tol: float) -> bool:
-    """Minimise ½βᵀGβ − cᵀβ + Σ weightsⱼ·|βⱼ| in place from `coef`. Returns whether it converged.
-
-    A weight may be zero or infinite.
-    """
-    table = np.zeros((len(coef), 2, 3))
-    for j in range(len(coef)):
-        table[j, 0, 1], table[j, 1, 0] = min(weights[j], HUGE), np.inf
-    return descend(gram, linear, table, coef, tol, workspace(len(coef)))
 
 
 @kernel()

@@ -10,8 +10,10 @@ from simstudy._contracts import Array, Mask
 from .descent import descend, workspace
 from .jit import kernel
 
-MAX_STEPS = 400
-_MEMORY = 100
+MAX_STEPS = 1000
+IRREGULAR = -1
+_WINDOW = 40
+_MEMORY = 2 * _WINDOW
 
 
 @kernel()
@@ -85,14 +87,24 @@ def _linear_term(columns: Array, gram: Array, coef: Array, residuals: Array, out
 @kernel(inline=True)
 def _period(history: Array, step: int, coef: Array, tol: float) -> int:
     """How many steps ago the iteration was last within `tol` of `coef`; 0 if it never was."""
+    slot = (step + 1) % _MEMORY
     for lag in range(1, min(step + 1, _MEMORY) + 1):
-        slot = (step + 1 - lag) % _MEMORY
+        slot = slot - 1 if slot else _MEMORY - 1
         j = 0
         while j < len(coef) and abs(history[slot, j] - coef[j]) <= tol:
             j += 1
         if j == len(coef):
             return lag
     return 0
+
+
+@kernel()
+def _recent_mean(record: Array, step: int, span: int, j: int) -> float:
+    """The mean of column j of a circular record, over the `span` steps up to `step`."""
+    total = 0.0
+    for lag in range(span):
+        total += record[(step - lag) % _MEMORY, j]
+    return total / span
 
 
 @kernel()
@@ -105,13 +117,19 @@ def iterate(
     shifts: Array,
     coefs: Array,
     tol: float,
+    drift: float,
 ) -> NDArray[np.intp]:
     """Solve U(β)/n − q(|β|)·sgn β = shift from each row of `coefs`, in place.
 
     `table` (see `pieces`) and `shifts` have a row for each row of `coefs`, or one for all.
-    Returns each row's cycle length: 1 for a fixed point, and 0 if it did not settle. A cycle is
-    resolved by a last fit to the mean of its imputed responses; an unsettled iteration likewise,
-    from its last 100 steps.
+    Returns how each row ended:
+
+    - k ≥ 1: it came within `tol` of where it was k steps before, so 1 is a fixed point;
+    - `IRREGULAR`: it did not, but its means over two runs of 40 steps are within `drift`;
+    - 0: it did not settle.
+
+    Except at a fixed point, the result is a last fit to the mean imputed responses of the cycle,
+    or of the last 40 steps.
     """
     n, p = len(y), len(gram)
     residuals, linear = np.empty(n), np.empty(p)
@@ -135,15 +153,18 @@ def iterate(
                 history[slot, j], linears[slot, j] = coef[j], linear[j]
             solved = descend(gram, linear, pieces, coef, 1e-9, work)
             period = _period(history, step, coef, tol)
+            if not period and step >= _MEMORY - 1 and (step + 1) % _WINDOW == 0:
+                period = IRREGULAR
+                for j in range(p):
+                    before = _recent_mean(history, step - _WINDOW, _WINDOW, j)
+                    if abs(_recent_mean(history, step, _WINDOW, j) - before) > drift:
+                        period = 0
             if period or not solved:
                 break
             impute(columns, y, event, coef, order, residuals)
         if solved and period != 1:
-            span = period if period else _MEMORY
             for j in range(p):
-                linear[j] = 0.0
-                for lag in range(span):
-                    linear[j] += linears[(step - lag) % _MEMORY, j] / span
+                linear[j] = _recent_mean(linears, step, period if period > 0 else _WINDOW, j)
             solved = descend(gram, linear, pieces, coef, 1e-9, work)
         cycles[row] = period if solved else 0
     return cycles

@@ -22,7 +22,7 @@ from simstudy._penalty import Penalty
 
 from .jit import kernel
 
-HUGE = 1e100  # stands for an infinite derivative
+_HUGE = 1e100  # stands for an infinite derivative
 _OCTAVES = 26
 _PROBES = np.array([0.0, 2.0**-20, 2.0**-10, 2.0**-5, 1.0])
 _ROUNDS = 25
@@ -127,7 +127,7 @@ class Derivative:
         initial = None if self.initial is None else self.initial[:, None]
         values = self.penalty.derivative(t, lambdas[:, None, None], initial)
         values *= self.scale
-        return np.minimum(values, HUGE, out=values)
+        return np.minimum(values, _HUGE, out=values)
 
     def through(self, knots: Array, lambdas: Array) -> tuple[Array, Array]:
         """The knots, spread to the shape (L, P, K), and the table that interpolates at them."""

@@ -5,7 +5,7 @@ c = `linear`. For least squares, G = XᵀX/n and c = Xᵀy/n, once unpenalised c
 out. `initial` holds the unpenalised fit's |β|, which only an adaptive penalty reads. A coefficient
 with Gⱼⱼ = 0 stays at zero.
 
-Compiled callers use `descent.weighted_lasso`, or `descent.descend` with a table from `pieces`.
+Compiled callers use `descent.descend` with a table from `pieces`.
 """
 
 from __future__ import annotations

@@ -6,7 +6,7 @@ from sklearn.linear_model import ElasticNet, lasso_path
 
 from simstudy._penalty import Penalty
 from simstudy.methods import penalties
-from simstudy.methods.solvers import descent, pieces, quadratic
+from simstudy.methods.solvers import pieces, quadratic
 
 PENALTIES = {
     "lasso": Penalty("lasso", penalties.lasso),
@@ -125,11 +125,12 @@ def test_a_piecewise_linear_derivative_is_tabulated_exactly(name):
         np.testing.assert_allclose(values, PENALTIES[name].derivative(t, lam), atol=1e-11 * lam)
 
 
-def test_the_weighted_lasso_takes_zero_and_infinite_weights():
+@pytest.mark.parametrize("solver", [quadratic.descent_path, quadratic.mm_path])
+def test_a_derivative_may_be_zero_or_infinite(solver):
     gram, linear, full = problem(5)
-    weights = np.array([0, np.inf, 0, 0, 0, np.inf, 0, 0])
-    coef, free = full.copy(), weights == 0
-    assert descent.weighted_lasso(gram, linear, weights, coef, 1e-12)
+    initial = np.array([np.inf, 0, np.inf, np.inf, np.inf, 0, np.inf, np.inf])
+    path = solver(gram, linear, PENALTIES["alasso"], np.ones(1), start=full, initial=initial)
+    coef, free = path.coefs[0], initial > 0
     np.testing.assert_allclose(coef[free], np.linalg.solve(gram[free][:, free], linear[free]))
     assert not coef[~free].any()
 
