@@ -22,6 +22,9 @@ from .cells import drop_foreign_keys, grid_points, setting_of, truth_level
 from .compose import Request, compose, studies
 from .lineup import Lineup
 
+#: Part of every stored fit's identity. Raise it when a change in the framework alters fits.
+REVISION = 1
+
 PROBES = 5  # replicates tried before a scenario is taken to fail always
 
 
@@ -130,6 +133,7 @@ def _task(
 ) -> Task:
     tau = truth_level(estimator.options, point)
     identity: dict[str, Any] = {
+        "revision": REVISION,
         "method": estimator.parts.method.name,
         "options": estimator.options,
         "code": plan.code(*estimator.parts.entries),

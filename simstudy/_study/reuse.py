@@ -79,6 +79,8 @@ def _reasons(plan: Plan, store: Store, name: str) -> Iterator[str]:
         ]
         if code := _changed(old["code"], about["code"]):
             causes.append(f"its code changed ({', '.join(code)})")
+        if old["revision"] != about["revision"]:
+            causes.append("this version of simstudy computes it differently")
         if causes:
             yield f"Refitting {about['label']}: {'; '.join(causes)}."
 

@@ -151,7 +151,8 @@ def test_a_users_scenario_takes_the_keys_of_a_study_that_it_knows(project):
     project.plugin("""
         @simstudy.scenario("mine")
         def mine(rng, n=10, p=2):
-            return simstudy.Sample(rng.random((n, p)), rng.random(n)), simstudy.Truth(coef=np.ones(p))
+            X = rng.random((n, p))
+            return simstudy.Sample(X, X.sum(axis=1)), simstudy.Truth(coef=np.ones(p))
     """)
     cells = plan("study=scmr plugins=[plugin.py] scenario.name=mine").cells
     assert [cell.setting.parameters for cell in cells] == [{"n": 100, "p": 8}, {"n": 200, "p": 8}]
