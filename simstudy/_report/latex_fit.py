@@ -65,7 +65,8 @@ def ems(text: str) -> float:
 
 
 def _entry_ems(entry: Entry) -> float:
-    return ems(entry.text) * (1.15 if entry.mark in ("best", "flagged") else 1.0)
+    wide = ems(entry.text) * (1.16 if entry.mark in ("best", "flagged") else 1.0)
+    return 1.04 * wide + 0.17 if entry.italic else wide
 
 
 def stub_ems(table: Table) -> list[float]:
@@ -99,7 +100,7 @@ def width(table: Table, size: Size) -> float:
             needed = min(ems(span.text), heading_room(span.width)) * em
             widths[span.start + span.width - 1] += max(needed - room, 0.0)
     widths += [min(w, LONGEST_STUB) * em for w in stub_ems(table)]
-    return sum(widths) + between * len(widths)
+    return 1.01 * sum(widths) + between * len(widths)
 
 
 def _lines(text: str, room: float) -> int:

@@ -12,6 +12,8 @@ from .table import Column, Entry, Row, Table, listing
 from .tabulate import SIGNIFICANCE, decimals
 from .text import DASH, count, finite, number
 
+_ESTIMATES = ("difference", "mcse", "lower", "upper")
+
 
 def _labels(run: Run) -> Labels:
     return Labels(run.config.get("labels"))
@@ -141,7 +143,7 @@ def comparison(run: Run) -> Table | None:
     headings = [("Difference",), ("MCSE",), ("95% interval", "from"), ("95% interval", "to")]
     note = (
         f"Difference: the method less {baseline}, in natural units, on the replicates where both "
-        f"succeeded (Pairs). p is Holm-adjusted. †: p < {SIGNIFICANCE}."
+        f"succeeded (Pairs). p is Holm-adjusted, and the interval is not. †: p < {SIGNIFICANCE}."
     )
     return Table(
         "comparison",
@@ -151,9 +153,6 @@ def comparison(run: Run) -> Table | None:
         tuple(rows),
         (note,),
     )
-
-
-_ESTIMATES = ("difference", "mcse", "lower", "upper")
 
 
 def problem_groups(run: Run, warnings: bool) -> list[list[Record]]:

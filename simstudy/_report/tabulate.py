@@ -13,7 +13,10 @@ from .table import Column, Entry, Row, Table
 from .text import DASH, count, finite, number
 
 SIGNIFICANCE = 0.05
-MARKS = "Bold: the best of its cell, oracles aside. Underlined: not distinguishable from it by a paired test."
+MARKS = (
+    "Bold: the best of its cell, oracles aside. "
+    "Underlined: not distinguishable from it by a paired test."
+)
 
 # Makes the entries of one column from its summaries, its scale and its decimals.
 Filler = Callable[[Run, list[Key], float, int], list[Entry]]

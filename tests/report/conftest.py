@@ -29,7 +29,8 @@ def study_config(name, **changes):
 
 
 def _agreement(config, summary):
-    published = pd.read_csv(CONF / "published" / f"{config['paper']}.csv", converters={"term": str})
+    path = CONF / "published" / f"{config['paper']}.csv"
+    published = pd.read_csv(path, dtype={"term": str}).fillna({"term": ""})
     published = published[published.study == config["study_name"]]
     keys = [key for key in [*config["grid"], "method", "metric", "term"] if key in published]
     published = published[[*keys, "table", "value", "step"]].rename(columns={"value": "published"})

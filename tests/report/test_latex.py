@@ -85,6 +85,20 @@ def test_a_big_table_is_cut_into_pages_and_loses_no_number(typeset, tmp_path):
 
 
 @pytest.mark.needs("pdflatex")
+def test_tables_of_every_width_and_typeface_fit(typeset, tmp_path):
+    entries = [Entry("−10.25", mark, italic=i) for mark in ("", "flagged") for i in (False, True)]
+    tables = [
+        Table("t", "", ("Method",), (Column(("x",)),) * n, (Row(("SCMR-A",), (entry,) * n),))
+        for entry in entries
+        for n in range(4, 14)
+    ]
+    files = [tmp_path / f"{i}.tex" for i in range(len(tables))]
+    for path, table in zip(files, tables, strict=True):
+        path.write_text(latex.render(table))
+    assert typeset(files, tmp_path) == []
+
+
+@pytest.mark.needs("pdflatex")
 @pytest.mark.parametrize(
     "preamble", [r"\setlength{\textwidth}{450pt}", r"\usepackage{graphicx}\textwidth=220pt"]
 )
