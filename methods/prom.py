@@ -10,6 +10,7 @@
 
 from __future__ import annotations
 
+import warnings
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -149,7 +150,14 @@ def _penalised(
     weights = estimate_weights(sample, smoothing, tau, everything)
     loss = RedistributedLoss(sample.X, sample.y, sample.event, tau)
     path = loss.select(weights.w, penalty, n_lambda)
-    fit = _refit(sample, rng, loss, weights, path.coefs[path.best, 1:] != 0, bootstrap)
+    selected = path.coefs[path.best, 1:] != 0
+    fit = _refit(sample, rng, loss, weights, selected, bootstrap)
+    if not selected.any() and sample.p > sample.n / 4:
+        warnings.warn(
+            "no variable is selected, but with p > n/4 the score-based BIC can miss even large "
+            "effects: screen the covariates first",
+            stacklevel=2,
+        )
     tuning = {"lam": path.lambdas[path.best], **path.penalty.tuned, "sbic": path.sbic[path.best]}
     return replace(
         fit, tuning={**tuning, **fit.tuning}, path=(path.lambdas, loss.original(path.coefs)[:, 1:])

@@ -21,5 +21,5 @@ tables:
     caption: Bias and mean squared error as censoring comes to depend on the covariates
     rows: [xi, method]
     columns:
-      - {metric: bias, terms: [intercept, x1, x2, x3, x4], heading: 100 × bias, scale: 100, digits: 1}
-      - {metric: mse, terms: [intercept, x1, x2, x3, x4], heading: 100 × MSE, scale: 100, digits: 2}
+      - {metric: bias, terms: [intercept, x1, x2, x3, x4, x5], heading: 100 × bias, scale: 100, digits: 1}
+      - {metric: mse, terms: [intercept, x1, x2, x3, x4, x5], heading: 100 × MSE, scale: 100, digits: 2}
