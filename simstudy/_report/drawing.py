@@ -133,7 +133,7 @@ def log_axis(axes: Axes, which: str, values: Sequence[float]) -> None:
     axis = axes.xaxis if which == "x" else axes.yaxis
     drawn = [value for value in values if finite(value) and value > 0]
     ratio = max(drawn) / min(drawn)
-    axis.set_major_locator(LogLocator(subs=(1,) if ratio > 30 else (1, 2, 5)))
+    axis.set_major_locator(LogLocator(subs=(1,) if ratio > 150 else (1, 2, 5)))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
     axis.set_minor_locator(LogLocator(subs=(1,)))

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from itertools import product
+
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.lines import Line2D
@@ -80,25 +83,26 @@ def zip_plot(view: View) -> Drawing:
     return Drawing(figure, caption)
 
 
+def _spreads(view: View, sd: str, se: str) -> dict[str, list[tuple[float, float]]]:
+    """Each method's pairs of spread and standard error.
+
+    Zero coefficients are left out unless they are asked for: they have a standard error only
+    when they are wrongly selected.
+    """
+    run, points = view.run, defaultdict(list)
+    for method, cell in product(view.methods, view.cells):
+        for term in view.request.terms or run.terms.get(se, ()):
+            x, y = (run.value((cell, method, metric, term))[0] for metric in (sd, se))
+            drawable = 0 < x < np.inf and 0 < y < np.inf
+            if drawable and (view.request.terms or true_value(run, [cell], term) != 0):
+                points[method].append((x, y))
+    return points
+
+
 def se_against_sd(view: View) -> Drawing:
     """The estimated standard errors against the spread of the estimates."""
     for sd, se in _SPREADS:
-        # A zero coefficient has a standard error only when it is wrongly selected.
-        known = view.run.terms.get(se, ())
-        terms = view.request.terms or [t for t in known if true_value(view.run, view.cells, t) != 0]
-        points = {
-            method: pairs
-            for method in view.methods
-            if (
-                pairs := [
-                    (x, y)
-                    for cell in view.cells
-                    for term in terms
-                    if 0 < (x := view.run.value((cell, method, sd, term))[0]) < np.inf
-                    and 0 < (y := view.run.value((cell, method, se, term))[0]) < np.inf
-                ]
-            )
-        }
+        points = _spreads(view, sd, se)
         if points:
             break
     else:

@@ -51,7 +51,7 @@ def _x_factor(view: View) -> str:
         levels = _levels(view, factor)
         return all(as_number(v) is not None for v in levels), len(levels), factor == "n"
 
-    return view.request.x or max(view.varying, key=merit, default="")
+    return view.request.x or max(reversed(view.varying), key=merit, default="")
 
 
 def _by_method(view: View, metric: str, term: str, label: str) -> Drawing:
