@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,7 @@ import pandas as pd
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
 from .._report.build import write_report
+from .._report.files import MANIFEST, publish
 from .._store.files import write_json
 from .._store.store import FORMAT
 from .compose import key_of
@@ -92,9 +94,10 @@ def retire(folder: Path, before: Mapping[str, Any], jobs: Sequence[str]) -> None
     """Remove the views of the jobs that the record `before` had and this sweep has not."""
     for job in before.get("jobs", {}).keys() - set(jobs):
         old = folder / os.path.basename(job)
-        for name in (
-            *(f"{view}.parquet" for view in (*VIEWS, "replicates")),
-            "run.json",
-            "report.html",
-        ):
-            (old / name).unlink(missing_ok=True)
+        if old.is_dir():
+            publish(old, {})
+            write_views(old, {})
+            for name in ("replicates.parquet", "run.json", "report.html", MANIFEST):
+                (old / name).unlink(missing_ok=True)
+            with suppress(OSError):  # it holds files of the user's
+                old.rmdir()
