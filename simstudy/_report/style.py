@@ -21,7 +21,7 @@ import matplotlib.style
 from matplotlib.figure import Figure
 from PIL import Image
 
-from .files import write_atomically
+from .._store.files import write_bytes
 
 # Okabe and Ito's palette without its yellow, which is faint on white, and with a grey.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#888888")
@@ -87,5 +87,5 @@ def save(figure: Figure, stem: Path) -> list[Path]:
     with context():
         files = {stem.with_name(f"{stem.name}.{end}"): data for end, data in encode(figure).items()}
     for path, data in files.items():
-        write_atomically(path, data)
+        write_bytes(path, data)
     return list(files)
