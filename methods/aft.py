@@ -47,7 +47,7 @@ class _Objective:
     def unpenalised(self) -> Array:
         """The minimum of (7). A column that adds nothing to the confounders gets 0."""
         varies = self._x.any(axis=0)
-        coef = np.zeros(len(varies))
+        coef = np.zeros(len(self.linear))
         coef[varies], _, rank, _ = np.linalg.lstsq(self._x[:, varies], self._y, rcond=1e-9)
         if rank < varies.sum():
             raise FitError(
@@ -84,7 +84,7 @@ class _Objective:
         coefs, converged = self._solve(penalty, lambdas, most)
         rss = ((self._y - coefs @ self._x.T) ** 2).sum(axis=1)
         # Fits that are perfect up to rounding tie, and BIC then takes the smallest.
-        misfit = np.log(np.maximum(rss, max(1e-14 * self._y @ self._y, 1e-300)))
+        misfit = np.log(np.maximum(rss, 1e-14 * (self._y @ self._y) + 1e-300))
         tried = lambdas[: len(coefs)]
         return selection.Path(penalty, tried, coefs, self.nuisance(coefs), misfit, converged)
 

@@ -69,7 +69,7 @@ class CoxObjective:
 
     def unpenalised(self) -> Array:
         """The θ that maximises the partial likelihood. A constant column gets 0."""
-        varies = self._used(self.likelihood.columns.any(axis=1) * 1.0)
+        varies = self._used(np.abs(self.likelihood.columns).max(axis=1))
         if len(varies) - self.free > self.spare:
             raise FitError("no unpenalised fit: there are more covariates than events")
         matrix = self.likelihood.information(np.zeros(len(self.null)), varies)

@@ -115,7 +115,8 @@ def newton_steps(x: Array, z: Array, sets: RiskSets, theta: Array) -> tuple[Arra
     lower = information.transpose(2, 0, 1)
     # The small ridge gives a zero step to a column that is constant or repeats a confounder.
     matrices = lower + np.tril(lower, -1).transpose(0, 2, 1) + 1e-10 * len(x) * np.eye(size)
-    step = np.linalg.solve(matrices, score.T[:, :, None])[:, :, 0].T
+    step = np.empty((size, models))
+    step[:] = np.linalg.solve(matrices, score.T[:, :, None])[:, :, 0].T
     return loglik, step, (step * score).sum(axis=0) / 2
 
 
