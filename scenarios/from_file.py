@@ -75,19 +75,28 @@ class Source:
     replace: bool
 
 
+def _as_parameters(message: str) -> str:
+    """The reader's advice names flags of ``simstudy fit``; here they are scenario parameters."""
+    return message.replace(" --", " scenario.")
+
+
 @lru_cache(maxsize=8)
 def _rows(source: Source) -> Rows:
-    table = read_table(
-        source.path,
-        source.covariates or (),
-        sheet=source.sheet,
-        encoding=source.encoding,
-        decimal=source.decimal,
-    )
-    X, terms, notes = dataset.design(table, source.covariates, source.categorical)
+    try:
+        table = read_table(
+            source.path,
+            source.covariates or (),
+            sheet=source.sheet,
+            encoding=source.encoding,
+            decimal=source.decimal,
+        )
+        X, terms, notes = dataset.design(table, source.covariates, source.categorical)
+    except InputError as error:
+        raise InputError(_as_parameters(str(error))) from None
     if notes:
         names = listing(f"x{j} = {term}" for j, term in enumerate(terms, 1))
-        warnings.warn(f"{table.source}: {' '.join(notes)} Covariates: {names}.", stacklevel=1)
+        message = _as_parameters(f"{' '.join(notes)} Covariates: {names}.")
+        warnings.warn_explicit(message, UserWarning, table.source, lineno=0)
     if source.standardise:
         X = (X - X.mean(axis=0)) / X.std(axis=0)
     return Rows(X, source.replace)

@@ -138,8 +138,8 @@ def main(argv: list[str]) -> int:
         log=not arguments.no_log,
         keep_missing=estimator.traits["missing"],
     )
-    if data.notes:
-        print(*data.notes, "", sep="\n")
+    for note in data.notes:
+        print(f"note: {note}", file=sys.stderr)
     analysis = analyse(data, estimator.name, options, arguments.seed)
 
     from .._data import outputs

@@ -99,6 +99,9 @@ class Analysis:
         fit, groups, p = self.fit, self.groups, self.data.sample.p
         resamples, selected = self.options.get("bootstrap"), np.count_nonzero(fit.coef)
         notes = []
+        if dropped := self.data.dropped:
+            total = dropped + self.data.sample.n
+            notes.append(f"Dropped {dropped} of {total} rows with missing values.")
         if selected < p:
             hidden = "; the others are 0 and are not listed" if p > LONGEST_TABLE else ""
             notes.append(f"Selected {selected} of {p} terms{hidden}.")

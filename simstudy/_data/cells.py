@@ -7,6 +7,10 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Literal
 
+import numpy as np
+
+from .._contracts import Array
+
 # Spreadsheets and Parquet hold numbers as such; text files hold only text.
 Cell = str | float
 Mark = Literal["point", "comma"]
@@ -38,6 +42,10 @@ def _number_pattern(decimal: str, groups: str) -> re.Pattern[str]:
 
 
 _NUMBER = {"point": _number_pattern(".", ","), "comma": _number_pattern(",", ".")}
+_PLAIN = {
+    mark: re.compile(rf"(?:-?[0-9]++{decimals}(?:[eE][+-]?[0-9]++)?;)++")
+    for mark, decimals in {None: "", "point": r"(?:\.[0-9]++)?", "comma": "(?:,[0-9]++)?"}.items()
+}
 _TO_PYTHON = {"point": str.maketrans("", "", ", '’"), "comma": str.maketrans(",", ".", ". '’")}
 # Not NFKC, which would turn 10² into 102.
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
@@ -85,6 +93,17 @@ def number(cell: Cell, mark: Mark) -> float | None:
     if not isinstance(cell, str):
         return cell
     return float(cell.translate(_TO_PYTHON[mark])) if _NUMBER[mark].fullmatch(cell) else None
+
+
+def plain_numbers(column: Sequence[Cell], mark: Mark | None) -> Array | None:
+    """The values of a column of finite numbers with no gaps and no thousands marks, else None."""
+    kinds = set(map(type, column))
+    if kinds == {float}:
+        return np.array(column, dtype=np.float64)
+    if kinds != {str} or not _PLAIN[mark].fullmatch(text := ";".join(map(str, column)) + ";"):
+        return None
+    values = np.array(text.replace(",", ".").split(";")[:-1], dtype=np.float64)
+    return values if len(values) == len(column) and np.isfinite(values).all() else None
 
 
 def decimal_mark(columns: Iterable[Sequence[Cell]], enough: int = 1000) -> Mark | None:

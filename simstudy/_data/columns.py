@@ -24,11 +24,15 @@ _IDENTIFIER = re.compile(
 
 
 def _present(table: Table, j: int) -> list[Cell]:
+    if table.plain[j] is not None:
+        return list(table.columns[j])
     return [cell for cell in table.columns[j] if not is_missing(cell)]
 
 
 def is_numeric(table: Table, j: int) -> bool:
     """Whether a column is meant to hold numbers, even if some of its cells do not."""
+    if table.plain[j] is not None:
+        return True
     cells = _present(table, j)
     words = [cell for cell in cells if not is_number(cell)]
     kinds = set(words)
@@ -39,11 +43,13 @@ def is_numeric(table: Table, j: int) -> bool:
 
 def numbers(table: Table, j: int, advice: str = "") -> Array:
     """The column's values, NaN where missing. The first cell that is neither is an error."""
+    if (plain := table.plain[j]) is not None:
+        return plain
     values = np.full(len(table.rows), np.nan)
     for i, cell in enumerate(table.columns[j]):
         value = number(cell, table.mark or "point")
         if table.mark is None and value != number(cell, "comma"):
-            raise table.fault(i, j, "depends on the decimal mark; set `decimal` to point or comma")
+            raise table.fault(i, j, "depends on the decimal mark; set --decimal to point or comma")
         if value is not None and math.isfinite(value):
             values[i] = value
         elif value is None and is_number(cell):
@@ -128,7 +134,7 @@ def unusable(table: Table, j: int) -> str | None:
     cells = _present(table, j)
     if not cells:
         return "it is empty"
-    if 2 * sum(map(is_date, cells)) > len(cells):
+    if table.plain[j] is None and 2 * sum(map(is_date, cells)) > len(cells):
         return "it holds dates"
     return None
 

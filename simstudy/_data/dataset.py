@@ -23,6 +23,7 @@ class Dataset:
     time: Array
     time_name: str
     log: bool
+    dropped: int
     notes: list[str]
 
 
@@ -42,7 +43,7 @@ class Variable:
 
 def _variable(table: Table, j: int, name: str, numeric: bool) -> Variable:
     if numeric:
-        advice = ", or name the column in `categorical`"
+        advice = ", or name the column in --categorical"
         return Variable(name, columns.numbers(table, j, advice))
     labels = columns.labels(table, j)
     levels = columns.levels(labels)
@@ -216,4 +217,4 @@ def build(
     if flags is not None and not flags.any():
         raise InputError(f"{table.source}, column {event}: none of the rows used has an event")
     sample = Sample(X, np.log(times) if log else times, flags, confounders=U)
-    return Dataset(sample, terms, confounder_terms, times, time, log, notes)
+    return Dataset(sample, terms, confounder_terms, times, time, log, int((~keep).sum()), notes)

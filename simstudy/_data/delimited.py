@@ -55,11 +55,11 @@ def decode(source: str, raw: bytes, encoding: str | None, notes: list[str]) -> s
             row = raw.count(b"\n", 0, error.start) + 1
             raise InputError(
                 f"{source}, row {row}: byte {raw[error.start]:#x} is not valid "
-                f"{encoding or 'UTF-8'}; correct the cell, or set `encoding`"
+                f"{encoding or 'UTF-8'}; correct the cell, or set --encoding"
             ) from None
         # Digits and separators are the same in every legacy code page; only labels can suffer.
         text = raw.decode("cp1252", errors="backslashreplace")
-        notes.append("The file is not UTF-8; read it as Windows-1252. Set `encoding` otherwise.")
+        notes.append("The file is not UTF-8; read it as Windows-1252. Set --encoding otherwise.")
     if found := _CONTROL.search(text):
         row = text.count("\n", 0, found.start()) + 1
         raise InputError(

@@ -89,7 +89,7 @@ def _excel(source: str, raw: bytes, expected: Sequence[str], sheet: str | None) 
     name, *others = candidates
     table = from_rows(source if len(sheets) == 1 else f"{source} [{name}]", sheets[name], expected)
     if others:
-        table.notes.append(f"Read sheet {name}. Set `sheet` to read {listing(others)} instead.")
+        table.notes.append(f"Read sheet {name}. Set --sheet to read {listing(others)} instead.")
     return table
 
 

@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import cached_property
 
+from .._contracts import Array
 from .._errors import InputError
-from .cells import Cell, Mark, is_missing, is_number, show, tidy
+from .cells import Cell, Mark, is_missing, is_number, plain_numbers, show, tidy
 
 # A row's number as an editor or a spreadsheet shows it, and its cells.
 Row = tuple[int, list[Cell]]
@@ -46,6 +47,11 @@ class Table:
             if name:
                 positions.setdefault(name.casefold(), []).append(j)
         return positions
+
+    @cached_property
+    def plain(self) -> list[Array | None]:
+        """The values of each column that holds simple numbers only, which spares a closer look."""
+        return [plain_numbers(column, self.mark) for column in self.columns]
 
     def find(self, name: str) -> int:
         """The position of a column. Letter case matters only where it tells columns apart."""

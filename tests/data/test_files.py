@@ -8,11 +8,11 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from simstudy import InputError
-from simstudy._data.cells import number
+from simstudy._data.cells import number, plain_numbers
 from simstudy._data.dataset import build
 from simstudy._data.files import read_table
 
@@ -207,3 +207,19 @@ def test_numbers_survive_both_decimal_marks(value, form):
     expected = float(text.replace(",", ""))
     assert number(text, "point") == expected
     assert number(text.translate(str.maketrans(".,", ",.")), "comma") == expected
+
+
+@given(
+    st.lists(st.text("019.,-e;", max_size=5), min_size=1, max_size=2),
+    st.sampled_from([None, "point", "comma"]),
+)
+@example(["1;2"], "point")
+@example(["1e999"], "point")
+@example(["1.234"], None)
+@example(["-1,5e1", "2"], "comma")
+def test_the_quick_reading_of_a_column_agrees_with_the_careful_one(cells, mark):
+    quick = plain_numbers(cells, mark)
+    if quick is not None:
+        assert np.isfinite(quick).all()
+        for each in [mark] if mark else ["point", "comma"]:
+            assert quick.tolist() == [number(cell, each) for cell in cells]

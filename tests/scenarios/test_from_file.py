@@ -68,3 +68,9 @@ def test_faults_are_named(file):
         draw(file, coef=[1, 1, 1])
     with pytest.raises(InputError, match="cannot read"):
         draw(file + ".absent")
+
+
+def test_the_readers_advice_names_scenario_parameters(tmp_path):
+    (tmp_path / "design.csv").write_text("a;b\n1.204;1\n35;2\n7;4\n")
+    with pytest.raises(InputError, match=r"set scenario\.decimal"):
+        draw(str(tmp_path / "design.csv"))
