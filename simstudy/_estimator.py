@@ -142,7 +142,7 @@ class Estimator:
             if support is None or np.shape(support) != (sample.p,):
                 raise InputError(f"{self.name} is an oracle: it needs the true support")
             keywords["support"] = support.copy() if kept is None else support[kept]
-        own = sample._copy() if kept is None else sample._copy()._columns(kept)
+        own = sample._copy() if kept is None else sample._columns(kept)._copy()
         p = own.p
         rng = stream(sample._entropy, f"method/{self.parts.method.name}")
         result = _verified(self.parts.method.function(own, rng, **keywords), p)
