@@ -187,7 +187,7 @@ def _refit(
     """
     coef = loss.minimise(weights.w, used)
     loss.require_identified(coef, used)
-    loss.warn_if_extrapolated(coef)
+    loss.check_follow_up(coef)
     estimate = loss.original(coef)
     fit = Fit(intercept=estimate[0], coef=estimate[1:], tuning=weights.tuning)
     if not bootstrap:
@@ -195,7 +195,8 @@ def _refit(
 
     def resampled(cases: NDArray[np.intp]) -> Array:
         again = Sample(sample.X[cases], sample.y[cases], sample.event[cases])
-        w = estimate_weights(again, weights.smoothing, loss.tau, used).w
+        with warnings.catch_warnings(action="ignore"):  # they would read as if about the sample
+            w = estimate_weights(again, weights.smoothing, loss.tau, used).w
         own = RedistributedLoss(again.X, again.y, again.event, loss.tau)
         coef = own.minimise(w, used)
         own.require_identified(coef, used)

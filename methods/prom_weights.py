@@ -23,7 +23,6 @@ from .sir import SlicedRegression, censored_sir
 Reduction = Literal["sir", "mave"]
 
 CANDIDATES = tuple(k / 5 for k in range(1, 11))
-FALLBACK = 1.0
 BANDWIDTH_RATE = -0.15
 FOLDS = 5
 EMPTY_SHARE = 0.1
@@ -103,13 +102,19 @@ def _beran(
 @shared
 def _beran_in_folds(
     sample: Sample, reduction: Reduction, q: int | None, order: KernelOrder
-) -> tuple[Array, Mask]:
-    """π for every candidate bandwidth and training set, and the (folds, n) training sets."""
+) -> tuple[Array, Array, Mask]:
+    """The usable c, π for each of them and each training set, and the (folds, n) training sets.
+
+    Empty windows bias the fit downwards, and a loss on events alone rewards just that. So a c
+    that leaves too many empty is no candidate, unless it is the largest.
+    """
     fold = shared_rng(sample, "prom/folds").permutation(sample.n) % FOLDS
     training = fold != np.arange(FOLDS)[:, None]
-    bandwidths = np.array(CANDIDATES) * sample.n**BANDWIDTH_RATE
-    z = _indices(sample, reduction, q)
-    return beran(z, sample.y, sample.event, bandwidths, order, training)[0], training
+    z, c = _indices(sample, reduction, q), np.array(CANDIDATES)
+    pi, alone = beran(z, sample.y, sample.event, c * sample.n**BANDWIDTH_RATE, order, training)
+    usable = alone.sum(axis=1) <= EMPTY_SHARE * (~sample.event).sum()
+    usable[-1] = True
+    return c[usable], pi[usable], training
 
 
 @shared
@@ -126,7 +131,7 @@ def _cross_validated(
 
     A fold that no bandwidth can fit does not tell them apart, and is left out.
     """
-    pi, training = _beran_in_folds(sample, reduction, q, order)
+    candidates, pi, training = _beran_in_folds(sample, reduction, q, order)
     problem = RedistributedLoss(sample.X[:, np.array(columns)], sample.y, sample.event, tau)
     w = redistribution_weights(pi, sample.event, tau, late_weight)
     loss = problem.held_out_loss(w, training)
@@ -134,10 +139,10 @@ def _cross_validated(
     total = loss[:, informative].sum(axis=1)
     if not informative.any() or np.isinf(total).all():
         warnings.warn(
-            f"no bandwidth has a finite fit in cross-validation, so c={FALLBACK:g} is used",
+            "no bandwidth has a finite fit in cross-validation, so the largest is used",
             stacklevel=2,
         )
-        return FALLBACK
+        return CANDIDATES[-1]
     if not informative.all():
         warnings.warn("a fold with no finite fit is left out of cross-validation", stacklevel=2)
-    return CANDIDATES[np.flatnonzero(total <= total.min() * (1 + 1e-10))[-1]]
+    return float(candidates[total <= total.min() * (1 + 1e-10)][-1])

@@ -15,6 +15,7 @@ from simstudy._contracts import Array, Mask
 from simstudy._penalty import Penalty
 
 from .bic_selection import standardised
+from .kaplan_meier import kaplan_meier
 from .solvers import simplex
 
 LAMBDA_RANGE = 1e-4
@@ -45,16 +46,18 @@ class RedistributedLoss:
 
     def __init__(self, X: Array, y: Array, event: Mask, tau: float) -> None:
         unit, self._factor = standardised(X)
-        self._x_centre, self._y_centre = X.mean(axis=0), float(np.median(y))
+        # The origin of y lies below the data: the simplex measures ties against the size of the
+        # coefficients, which would vanish at a fit through times tied at the origin.
+        self._x_centre, self._y_origin = X.mean(axis=0), y.min() - y.std()
         self.design = np.column_stack([np.ones(len(y)), unit])
-        self.y, self.event, self.tau = y - self._y_centre, event, tau
-        self._zero = 1e-9 * np.abs(self.y).mean()
+        self.y, self.event, self.tau = y - self._y_origin, event, tau
+        self._zero = 1e-9 * self.y.mean()
         self._simplex = simplex.Simplex(self.design, self.y)
 
     def original(self, coefs: Array) -> Array:
         """The intercept and slopes on the data's own scale, along the last axis."""
         slopes = coefs[..., 1:] * self._factor
-        intercept = coefs[..., :1] + self._y_centre - slopes @ self._x_centre[:, None]
+        intercept = coefs[..., :1] + self._y_origin - slopes @ self._x_centre[:, None]
         return np.concatenate([intercept, slopes], axis=-1)
 
     def _weigh(self, w: Array, cases: Mask | float = 1.0) -> None:
@@ -140,13 +143,26 @@ class RedistributedLoss:
                 "the sample, no event lies at or above the fit. Try a lower tau"
             )
 
-    def warn_if_extrapolated(self, coef: Array) -> None:
-        """Warn if many fitted quantiles lie where only censored cases are left."""
+    def check_follow_up(self, coef: Array) -> None:
+        """Compare the fit with the end of follow-up, in a way that no bandwidth affects.
+
+        If the pooled Kaplan–Meier curve stops short of τ, some quantiles lie beyond the last
+        event. A fit that puts none there rests on noise in the weights, and is refused. One that
+        does is an extrapolation.
+        """
         last_event = self.y[self.event].max()
+        if not (self.y[~self.event] >= last_event).any():
+            return
         beyond = self.design @ coef > last_event + self._zero
-        if beyond.mean() > EXTRAPOLATED_SHARE and (self.y[~self.event] >= last_event).any():
+        short = 1 - kaplan_meier(self.y, self.event)[1][-1] < self.tau - 1e-12
+        if short and not beyond.any():
+            raise FitError(
+                f"the censoring leaves the {self.tau:g}-quantile unidentified: the Kaplan-Meier "
+                "curve does not reach it. Try a lower tau"
+            )
+        if short or beyond.mean() > EXTRAPOLATED_SHARE:
             warnings.warn(
-                f"over {EXTRAPOLATED_SHARE:.0%} of the fitted {self.tau:g}-quantiles lie beyond "
-                "the last event, where only the linear model identifies them",
+                f"some {self.tau:g}-quantiles lie beyond the last event, where only the linear "
+                "model identifies them",
                 stacklevel=2,
             )

@@ -3,8 +3,8 @@
 import time
 
 import numpy as np
-
 from direct_mave import DirectMave, distance
+
 from simstudy.methods.mave import HazardMave
 
 

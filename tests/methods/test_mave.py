@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
-
 from direct_mave import DirectMave, distance
+
 from simstudy import FitError
 from simstudy.methods import mave
 from simstudy.methods.mave import HazardMave

@@ -159,15 +159,34 @@ def test_empty_windows_warn_and_are_counted():
         assert fit("prom_sir", sample, c=1e-6).tuning["empty_windows"] == (~sample.event).sum()
 
 
+def test_cross_validation_passes_over_bandwidths_with_empty_windows(monkeypatch, recwarn):
+    monkeypatch.setattr(
+        RedistributedLoss, "held_out_loss", lambda _, w, __: np.indices(w.shape[:2])[0] + 1.0
+    )
+    sample = draw()
+    narrowest = fit("prom_sir", sample).tuning["c"]
+    assert not recwarn.list
+    with pytest.warns(UserWarning, match="empty kernel window"):
+        fit("prom_sir", sample, c=narrowest - 0.2)
+
+
 def test_cross_validation_says_when_folds_have_no_fit(monkeypatch):
-    loss = np.abs(np.arange(10.0) - 2)[:, None] * np.ones(5)
-    monkeypatch.setattr(RedistributedLoss, "held_out_loss", lambda *_: loss)
+    loss = np.abs(np.arange(10.0) - 7)[:, None] * np.ones(5)
+    monkeypatch.setattr(RedistributedLoss, "held_out_loss", lambda _, w, __: loss[-len(w) :])
     loss[:, 0] = np.inf
     with pytest.warns(UserWarning, match="left out of cross-validation"):
-        assert fit("prom_sir", draw()).tuning["c"] == 0.6
+        assert fit("prom_sir", draw()).tuning["c"] == 1.6
     loss[:] = np.inf
-    with pytest.warns(UserWarning, match="c=1 is used"):
-        assert fit("prom_sir", draw()).tuning["c"] == 1
+    with pytest.warns(UserWarning, match="the largest is used"):
+        assert fit("prom_sir", draw()).tuning["c"] == 2
+
+
+def test_noisy_weights_do_not_hide_an_unidentified_quantile():
+    rng = np.random.default_rng(8)
+    time, limit = rng.exponential(size=300), rng.uniform(0, 0.9, 300)
+    sample = Sample(rng.normal(size=(300, 6)), np.minimum(time, limit), time <= limit)
+    with pytest.raises(FitError, match="Kaplan-Meier curve does not reach"):
+        simstudy.fit("prom_oracle_sir", sample, support=np.zeros(6), tau=0.7, c=0.4)
 
 
 def test_bad_samples_and_options_are_named():

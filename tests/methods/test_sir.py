@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from direct_mave import distance
 from scipy.linalg import eigh
 from scipy.stats import chi2
 
-from direct_mave import distance
 from simstudy import FitError
 from simstudy.methods.sir import censored_sir
 from simstudy.methods.solvers import smoothing
