@@ -79,6 +79,8 @@ def drop_foreign_keys(request: Request, lineup: Lineup) -> None:
             levels[level] = {key: value for key, value in keys.items() if key in own}
     levelled = {factor for factor, levels in config["levels"].items() if any(levels.values())}
     usable = {"scenario": {"name", *own}, "grid": {*own, *levelled, *lineup.option_names()}}
+    if config["grid"].keys() - usable["grid"]:
+        config["tables"] = {}  # the layouts are built on the factors
     for part, names in usable.items():
         config[part] = {
             key: value
