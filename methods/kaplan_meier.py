@@ -28,7 +28,7 @@ def kaplan_meier(time: ArrayLike, event: ArrayLike) -> tuple[Array, Array]:
         Ŝ at each of them, after the drop.
     """
     times, _, at_risk, deaths, _ = _life_table(time, event)
-    return times, np.cumprod(1 - deaths / at_risk)
+    return times, np.cumprod(1 - deaths / at_risk, dtype=np.float64)
 
 
 def censoring_survival(time: ArrayLike, event: ArrayLike) -> Array:

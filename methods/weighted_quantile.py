@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simstudy._contracts import Array, Fit, Mask, Sample
 from simstudy._errors import FitError
@@ -95,15 +96,19 @@ def full_fit(sample: Sample, model: Model) -> FullFit:
     )
 
 
+def resample_draws(sample: Sample, resamples: int) -> NDArray[np.int32]:
+    """A row of n cases per resample, numbered by rank in time. Every method gets the same."""
+    rng = shared_rng(sample, "weighted quantile bootstrap")
+    return rng.integers(sample.n, size=(resamples, sample.n), dtype=np.int32)
+
+
 @shared
 def resample_multipliers(sample: Sample, naive: bool, resamples: int) -> Array:
     """Each event's weight in each resample of n cases, relative to its weight in the sample.
 
-    Ĝ is estimated afresh in every resample. All methods see the same resamples.
+    Ĝ is estimated afresh in every resample.
     """
-    rng = shared_rng(sample, "weighted quantile bootstrap")
-    draws = rng.integers(sample.n, size=(resamples, sample.n), dtype=np.int32)
-    weights = _weights(sample, naive)
+    draws, weights = resample_draws(sample, resamples), _weights(sample, naive)
     event = weights > 0
     return resampling.event_weights(sample.y, event, draws) / weights[event]
 

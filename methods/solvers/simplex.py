@@ -16,6 +16,7 @@ A vertex stays a vertex when only weights change, so every solve starts from the
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -28,8 +29,6 @@ from simstudy._errors import FitError
 from .simplex_run import prepare, solve
 from .simplex_state import Indices
 
-_NO_MULTIPLIERS = np.empty((0, 0))
-
 
 class Solution(NamedTuple):
     """One minimiser.
@@ -40,8 +39,8 @@ class Solution(NamedTuple):
         Zeros are exact. All NaN if the problem is unbounded.
     loss : float
         The objective without the penalty: the cases' terms and the linear term.
-    basis : integer array
-        The cases that the vertex rests on. All have weight, and residual zero.
+    slots : (p,) integer array
+        The cases of `basis`, with -1 for each coefficient that the vertex holds at zero.
     rank_deficient : bool
         The unpenalised columns are linearly dependent on the cases that have weight. The
         coefficients that could not be identified are then 0.
@@ -51,15 +50,20 @@ class Solution(NamedTuple):
 
     coef: Array
     loss: float
-    basis: Indices
+    slots: Indices
     rank_deficient: bool
     unbounded: bool
+
+    @property
+    def basis(self) -> Indices:
+        """The cases that the vertex rests on. All have weight, and residual zero."""
+        return self.slots[self.slots >= 0]
 
 
 class Solutions(NamedTuple):
     """Several minimisers: the fields of `Solution`, with a row or an entry for each.
 
-    `basis` has p columns, and -1 in those that hold no case.
+    `basis` is laid out like `Solution.slots`.
     """
 
     coef: Array
@@ -92,18 +96,23 @@ class Simplex:
         below: ArrayLike = 1.0,
         linear: ArrayLike | None = None,
     ) -> None:
-        X, y = np.asarray(X), np.asarray(y)
+        X, y = np.array(X, np.float64, order="C"), np.asarray(y)
         if X.ndim != 2 or y.shape != X.shape[:1] or not X.size:
             raise FitError(f"the simplex cannot take X of shape {X.shape} with y of {y.shape}")
-        self.n, self.p = n, p = X.shape
-        self._state = state = at.allocate(n, p)
-        state.design[:, :p] = X
-        state.cases[at.GIVEN_Y, :n] = y
-        self.reweight(above, below)
-        if not prepare(state, n, p):
+        self.n, self.p = X.shape
+        given = np.empty((3, self.n))
+        given[0], given[1], given[2] = y, above, below
+        fixed, moving = at.block_sizes(self.n, self.p)
+        memory = at.aligned_zeros(fixed + moving)
+        self._fixed, self._moving = memory[:fixed], memory[fixed:]
+        if not prepare(self._fixed, self._moving, X, given):
             raise FitError("the simplex's design, response or weights hold NaN or infinity")
         if linear is not None:
             self.reweight(above, below, linear)
+
+    @cached_property
+    def _state(self) -> at.State:
+        return at.unpack(self._fixed, self._moving, self.n, self.p)
 
     def reweight(self, above: ArrayLike, below: ArrayLike, linear: ArrayLike | None = None) -> None:
         """Replace the cases' weights and the linear term (by default none), keeping the vertex."""
@@ -116,26 +125,27 @@ class Simplex:
     def copy(self) -> Simplex:
         """The same problem at the same vertex, to be solved independently."""
         twin = Simplex.__new__(Simplex)
-        twin.n, twin.p, twin._state = self.n, self.p, at.duplicate(self._state)
+        twin.n, twin.p, twin._fixed = self.n, self.p, self._fixed
+        twin._moving = at.aligned_zeros(len(self._moving))
+        twin._moving[:] = self._moving
         return twin
 
     def solve(self, penalty: ArrayLike = 0.0) -> Solution:
         """Minimise with these p penalty weights. 0 leaves a coefficient free; inf removes it."""
         penalties = np.empty((1, self.p))
         penalties[0] = penalty
-        values, labels, status = self._run(self._state, _NO_MULTIPLIERS, penalties)
-        cases = labels[0, :-1]
+        values, labels, status = self._run(penalties, None)
         return Solution(
             values[0, :-1],
             values.item(-1),
-            cases[cases >= 0],
+            labels[0, :-1],
             status == at.RANK_DEFICIENT,
             status == at.UNBOUNDED,
         )
 
     def solve_many(self, penalties: ArrayLike) -> Solutions:
         """Minimise for each row of an (L, p) matrix of penalty weights, in order."""
-        return self._run_many(self._state, _NO_MULTIPLIERS, penalties, len(np.asarray(penalties)))
+        return self._run_many(penalties, None, len(np.asarray(penalties)))
 
     def solve_resamples(self, multipliers: ArrayLike, penalties: ArrayLike = 0.0) -> Solutions:
         """Minimise with the cases' weights multiplied by each row of a (B, n) matrix.
@@ -143,10 +153,10 @@ class Simplex:
         `penalties` has one row, or one per resample. The linear term is not multiplied. Every
         solve starts from the current vertex, which stays as it is.
         """
-        multipliers = np.require(multipliers, np.float64, "CW")
+        multipliers = np.require(multipliers, np.float64, ["C", "W"])
         if multipliers.ndim != 2 or multipliers.shape[1] != self.n:
             raise FitError(f"multipliers must have {self.n} columns; got {multipliers.shape}")
-        return self._run_many(at.duplicate(self._state), multipliers, penalties, len(multipliers))
+        return self.copy()._run_many(penalties, multipliers, len(multipliers))
 
     @property
     def slopes(self) -> Array:
@@ -162,12 +172,10 @@ class Simplex:
         """How many pivots this problem has taken so far."""
         return int(self._state.counts[at.PIVOTS])
 
-    def _run_many(
-        self, state: at.State, multipliers: Array, penalties: ArrayLike, runs: int
-    ) -> Solutions:
+    def _run_many(self, penalties: ArrayLike, multipliers: Array | None, runs: int) -> Solutions:
         matrix = np.empty((runs, self.p))
         matrix[:] = penalties
-        values, labels, _ = self._run(state, multipliers, matrix)
+        values, labels, _ = self._run(matrix, multipliers)
         status = labels[:, -1]
         return Solutions(
             values[:, :-1],
@@ -177,12 +185,12 @@ class Simplex:
             status == at.UNBOUNDED,
         )
 
-    def _run(
-        self, state: at.State, multipliers: Array, penalties: Array
-    ) -> tuple[Array, Indices, int]:
+    def _run(self, penalties: Array, multipliers: Array | None) -> tuple[Array, Indices, int]:
         shape = len(penalties), self.p + 1
         values, labels = np.empty(shape), np.empty(shape, np.int64)
-        worst = solve(state, self._state, multipliers, penalties, values, labels)
+        if multipliers is None:
+            multipliers = np.empty((0, self.n))
+        worst = solve(self._fixed, self._moving, multipliers, penalties, values, labels)
         if worst == at.BAD_INPUT:
             raise FitError("a weight of the simplex is negative or NaN, or a case's is infinite")
         if worst == at.STALLED:

@@ -3,8 +3,8 @@
 import simstudy.methods.solvers.simplex_state as at
 from simstudy._contracts import Array
 
-from .jit import kernel
-from .simplex_simd import add_product, add_row, combine
+from .simplex_jit import routine
+from .simplex_simd import add_product, add_row, combine, copy_rows
 from .simplex_state import State
 
 #: Rounding error allowed in a product with β or an edge, relative to the sum of its |entries|.
@@ -13,7 +13,7 @@ NOISE = 1e-13
 _TINY = 1e-100
 
 
-@kernel()
+@routine
 def reset(s: State) -> None:
     """Go to the vertex β = 0."""
     slots, p = s.slots, s.counts[at.P]
@@ -24,7 +24,7 @@ def reset(s: State) -> None:
     s.counts[at.N_ACTIVE] = 0
 
 
-@kernel()
+@routine
 def activate(s: State, j: int) -> None:
     """Give coefficient j a row of the inverse, ahead of the exchange that frees it."""
     n, p, k = s.counts[at.N], s.counts[at.P], s.counts[at.N_ACTIVE]
@@ -41,7 +41,7 @@ def activate(s: State, j: int) -> None:
         s.gram[p, j] = 1.0
 
 
-@kernel()
+@routine
 def along_edges(s: State, to: int, vectors: Array, row: int) -> None:
     """Store in ``slots[to]`` the product of ``vectors[row]`` with every edge."""
     slots, p, k = s.slots, s.counts[at.P], s.counts[at.N_ACTIVE]
@@ -51,7 +51,7 @@ def along_edges(s: State, to: int, vectors: Array, row: int) -> None:
     add_product(slots, to, at.HELD, vectors, row, p)
 
 
-@kernel()
+@routine
 def exchange(s: State, slot: int, entering: int) -> None:
     """Put a loaded case, or the active coefficient at position ``~entering``, into `slot`.
 
@@ -63,8 +63,7 @@ def exchange(s: State, slot: int, entering: int) -> None:
     if entering >= 0:
         along_edges(s, at.RATIO, s.design, s.case_index[at.CASE, entering])
     else:
-        for j in range(inverse.shape[1]):
-            slots[at.RATIO, j] = inverse[~entering, j]
+        copy_rows(slots, at.RATIO, inverse, ~entering, 1, p)
     for a in range(k):
         slots[at.EDGE, a] = inverse[a, slot]
     combine(slots, at.IMAGE, s.gram, index[at.ACTIVE, :k], slots[at.EDGE], p)
@@ -91,13 +90,12 @@ def exchange(s: State, slot: int, entering: int) -> None:
     s.counts[at.AGE] += 1
 
 
-@kernel()
+@routine
 def _deactivate(s: State, slot: int, position: int) -> None:
     """Move a coefficient's row from `slot` to its own slot, and drop its row of the inverse."""
     slots, inverse, index = s.slots, s.inverse, s.slot_index
     j, last = index[at.ACTIVE, position], s.counts[at.N_ACTIVE] - 1
-    for other in range(inverse.shape[1]):
-        inverse[position, other] = inverse[last, other]
+    copy_rows(inverse, position, inverse, last, 1, s.counts[at.P])
     index[at.ACTIVE, position] = index[at.ACTIVE, last]
     slots[at.COEF, position] = slots[at.COEF, last]
     slots[at.SIGN, position] = slots[at.SIGN, last]
@@ -112,7 +110,7 @@ def _deactivate(s: State, slot: int, position: int) -> None:
     slots[at.HELD, j] = 1.0
 
 
-@kernel()
+@routine
 def refactor(s: State) -> None:
     """Build the inverse afresh, by Gauss–Jordan elimination with partial pivoting.
 
@@ -142,7 +140,7 @@ def refactor(s: State) -> None:
     s.counts[at.AGE] = 0
 
 
-@kernel(vectorise=True)
+@routine
 def coef_size(s: State) -> float:
     """Σ|βⱼ|, which bounds every fitted value."""
     size = 0.0
@@ -151,7 +149,7 @@ def coef_size(s: State) -> float:
     return size
 
 
-@kernel(vectorise=True)
+@routine
 def _correct_coef(s: State) -> None:
     """Move β to where the residuals of the slots' cases are zero."""
     slots, index = s.slots, s.slot_index
@@ -174,7 +172,7 @@ def _correct_coef(s: State) -> None:
         slots[at.COEF, a] += change
 
 
-@kernel(vectorise=True)
+@routine
 def refresh(s: State, slack: float) -> bool:
     """Recompute β, the residuals and the loss. Say whether a row was on the wrong side.
 
@@ -182,7 +180,14 @@ def refresh(s: State, slack: float) -> bool:
     """
     slots, cases = s.slots, s.cases
     n, k = s.counts[at.N_LOADED], s.counts[at.N_ACTIVE]
-    _correct_coef(s)
+    for _ in range(2):
+        former_size = coef_size(s)
+        _correct_coef(s)
+        if coef_size(s) >= 0.01 * former_size:
+            break
+        # The correction cancelled most of β and left its rounding error, so start from zero.
+        for a in range(k):
+            slots[at.COEF, a] = 0.0
     tie = slack * NOISE * coef_size(s)
     wrong, loss = 0, 0.0
     for a in range(k):
@@ -203,7 +208,7 @@ def refresh(s: State, slack: float) -> bool:
     return wrong > 0
 
 
-@kernel()
+@routine
 def sum_gradient(s: State) -> None:
     """Recompute the gradient of everything outside the slots."""
     slots, cases = s.slots, s.cases
@@ -218,7 +223,7 @@ def sum_gradient(s: State) -> None:
         slots[at.GRADIENT, j] += slots[at.PENALTY, j] * slots[at.SIGN, a]
 
 
-@kernel()
+@routine
 def is_accurate(s: State) -> bool:
     """Whether β and the duals solve the vertex's equations, checked without the inverse."""
     slots, index, k = s.slots, s.slot_index, s.counts[at.N_ACTIVE]

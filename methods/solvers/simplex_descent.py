@@ -2,7 +2,6 @@
 
 import simstudy.methods.solvers.simplex_state as at
 
-from .jit import kernel
 from .simplex_basis import (
     NOISE,
     along_edges,
@@ -14,6 +13,8 @@ from .simplex_basis import (
     sum_gradient,
 )
 from .simplex_edge import PARALLEL, line_search, move, trace_edge
+from .simplex_jit import routine
+from .simplex_simd import add_row
 from .simplex_state import State
 
 #: A slope above -LEVEL, relative to the sum of the weights and the edge's size, is no descent.
@@ -21,7 +22,7 @@ LEVEL = 10 * NOISE
 _PATIENCE = 4  # steps of length zero in a row, before ties are broken
 
 
-@kernel()
+@routine
 def _steepest(s: State) -> int:
     """The slot whose edge descends most per unit of its length, or -1."""
     slots = s.slots
@@ -36,7 +37,7 @@ def _steepest(s: State) -> int:
     return best
 
 
-@kernel()
+@routine
 def _weightless(s: State) -> int:
     """A slot whose row has no weight and may yet be replaced, or -1."""
     for j in range(s.counts[at.P]):
@@ -45,7 +46,7 @@ def _weightless(s: State) -> int:
     return -1
 
 
-@kernel()
+@routine
 def _break_ties(s: State, size: float) -> None:
     """Push rows that touch the fit a little way to their own sides, each by a different amount.
 
@@ -62,7 +63,7 @@ def _break_ties(s: State, size: float) -> None:
             vectors[value, i] = vectors[side, i] * size * (1 + draw / 2**31)
 
 
-@kernel()
+@routine
 def _drop_coefficient(s: State) -> int:
     """List, as the only kink, the zero of the coefficient that the traced edge moves most."""
     edge, best = s.slots[at.EDGE], 0
@@ -74,7 +75,38 @@ def _drop_coefficient(s: State) -> int:
     return 0
 
 
-@kernel()
+@routine
+def _head_start(s: State) -> bool:
+    """At β = 0, take a rough least-squares fit of the unpenalised columns off the residuals.
+
+    That moves the origin, not the cases on which the minimiser rests, so the descent finds those
+    in fewer and shorter steps. `refresh` moves the origin back. Returns whether it has moved.
+    """
+    cases, slots, n = s.cases, s.slots, s.counts[at.N_LOADED]
+    moved = False
+    for _ in range(2):
+        for j in range(s.counts[at.P]):
+            if slots[at.PENALTY, j] > 0:
+                continue
+            product = square = 0.0
+            for i in range(n):
+                weighted = (cases[at.ABOVE, i] + cases[at.BELOW, i]) * s.columns[j, i]
+                product += weighted * cases[at.RESIDUAL, i]
+                square += weighted * s.columns[j, i]
+            if square > 0:
+                add_row(cases, at.RESIDUAL, -product / square, s.columns, j, n)
+                moved = True
+    if moved:
+        distance = 0.0
+        for i in range(n):
+            cases[at.SIDE, i] = -1.0 if cases[at.RESIDUAL, i] < 0 else 1.0
+            distance += abs(cases[at.RESIDUAL, i])
+        s.levels[at.SPREAD] = 3 * distance / n
+        sum_gradient(s)
+    return moved
+
+
+@routine
 def minimise(s: State) -> int:
     """Pivot to a minimiser, and return its status.
 
@@ -88,7 +120,8 @@ def minimise(s: State) -> int:
     for j in range(p):
         slots[at.FLAT, j] = 0.0
     idle, slack, push = 0, 1.0, 1e-8
-    checked, skipped, repair, status = True, False, False, at.OPTIMAL
+    skipped, repair, status = False, False, at.OPTIMAL
+    checked = counts[at.N_ACTIVE] > 0 or not _head_start(s)
     for _ in range(1000 + 50 * (counts[at.N_LOADED] + p)):
         if repair:
             refactor(s)
@@ -155,7 +188,7 @@ def minimise(s: State) -> int:
     return at.STALLED
 
 
-@kernel()
+@routine
 def _unmark(s: State) -> bool:
     """Let the edges that were too nearly level be priced again."""
     for j in range(s.counts[at.P]):

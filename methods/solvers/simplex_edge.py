@@ -8,8 +8,8 @@ import numpy as np
 import simstudy.methods.solvers.simplex_state as at
 from simstudy._contracts import Array
 
-from .jit import kernel
 from .simplex_basis import NOISE, activate
+from .simplex_jit import routine
 from .simplex_simd import add_row, combine, crossings
 from .simplex_state import Indices, State
 
@@ -18,7 +18,7 @@ PARALLEL = 100 * NOISE
 _FAR = 1e100
 
 
-@kernel()
+@routine
 def trace_edge(s: State, slot: int, way: float) -> tuple[float, bool]:
     """Find how β and the fitted values move along `way` times the slot's edge.
 
@@ -40,7 +40,7 @@ def trace_edge(s: State, slot: int, way: float) -> tuple[float, bool]:
     return size, drift <= 10 * NOISE * size
 
 
-@kernel()
+@routine
 def _list_kinks(s: State, reach: float, least_speed: float) -> tuple[int, float]:
     """List the kinks within a step of `reach`. Returns their number and the slope's total rise."""
     cases, slots, kinks = s.cases, s.slots, s.case_index[at.KINK]
@@ -70,14 +70,14 @@ def _list_kinks(s: State, reach: float, least_speed: float) -> tuple[int, float]
     return count, total
 
 
-@kernel(inline=True)
+@routine
 def _swap(cases: Array, index: Indices, a: int, b: int) -> None:
     cases[at.KINK_STEP, a], cases[at.KINK_STEP, b] = cases[at.KINK_STEP, b], cases[at.KINK_STEP, a]
     cases[at.KINK_RISE, a], cases[at.KINK_RISE, b] = cases[at.KINK_RISE, b], cases[at.KINK_RISE, a]
     index[at.KINK, a], index[at.KINK, b] = index[at.KINK, b], index[at.KINK, a]
 
 
-@kernel()
+@routine
 def _select(cases: Array, index: Indices, count: int, needed: float) -> int:
     """Partly order the kinks, and return the place of the one at which `needed` has been risen.
 
@@ -106,7 +106,7 @@ def _select(cases: Array, index: Indices, count: int, needed: float) -> int:
     return low
 
 
-@kernel()
+@routine
 def line_search(s: State, slot: int, needed: float, size: float) -> tuple[int, float]:
     """Find the kink at which the slope along the traced edge has risen by `needed`.
 
@@ -132,42 +132,36 @@ def line_search(s: State, slot: int, needed: float, size: float) -> tuple[int, f
     return _select(s.cases, s.case_index, count, needed), max(needed - total, 0.0)
 
 
-@kernel()
-def _change_side(s: State, row: int, side: float) -> None:
-    """Count a loaded case, or the coefficient at position ``~row``, on another side."""
-    slots, cases = s.slots, s.cases
-    if row >= 0:
-        former = cases[at.SIDE, row]
-        cases[at.SIDE, row] = side
-        change = ((former > 0) - (side > 0)) * cases[at.ABOVE, row]
-        change += ((side < 0) - (former < 0)) * cases[at.BELOW, row]
-        add_row(slots, at.GRADIENT, change, s.design, s.case_index[at.CASE, row], s.counts[at.P])
-    else:
-        j = s.slot_index[at.ACTIVE, ~row]
-        slots[at.GRADIENT, j] += (side - slots[at.SIGN, ~row]) * slots[at.PENALTY, j]
-        slots[at.SIGN, ~row] = side
-
-
-@kernel()
+@routine
 def move(s: State, slot: int, way: float, kink: int) -> int:
     """Step along the traced edge to a listed kink. Returns its row, which `exchange` must take."""
-    slots, cases = s.slots, s.cases
-    for c in range(kink):
-        row = s.case_index[at.KINK, c]
-        _change_side(s, row, -(cases[at.SIDE, row] if row >= 0 else slots[at.SIGN, ~row]))
+    slots, cases, order, p = s.slots, s.cases, s.case_index, s.counts[at.P]
+    # The rows that are passed change sides, and the last one leaves the gradient for the slot.
+    for c in range(kink + 1):
+        row, turned = order[at.KINK, c], -1.0 if c < kink else 0.0
+        if row >= 0:
+            side = cases[at.SIDE, row]
+            cases[at.SIDE, row] = turned * side
+            own = cases[at.ABOVE if side > 0 else at.BELOW, row]
+            both = cases[at.ABOVE, row] + cases[at.BELOW, row]
+            change = side * (both if c < kink else own)
+            add_row(slots, at.GRADIENT, change, s.design, order[at.CASE, row], p)
+        else:
+            j, sign = s.slot_index[at.ACTIVE, ~row], slots[at.SIGN, ~row]
+            slots[at.SIGN, ~row] = turned * sign
+            slots[at.GRADIENT, j] += (turned - 1) * sign * slots[at.PENALTY, j]
+    # The slot's row joins the gradient.
+    slope = way * slots[at.UP if way > 0 else at.DOWN, slot]
     if slots[at.HELD, slot]:
-        position = s.counts[at.N_ACTIVE]
+        slots[at.SIGN, s.counts[at.N_ACTIVE]] = way
+        slots[at.GRADIENT, slot] += slope
         activate(s, slot)
-        slots[at.SIGN, position] = 0.0
-        _change_side(s, ~position, way)
     else:
-        leaving = s.slot_index[at.ROW, slot]
-        cases[at.RESIDUAL, leaving] = 0.0
-        _change_side(s, leaving, -way)
+        row = s.slot_index[at.ROW, slot]
+        cases[at.RESIDUAL, row], cases[at.SIDE, row] = 0.0, -way
+        add_row(slots, at.GRADIENT, slope, s.design, order[at.CASE, row], p)
     step = cases[at.KINK_STEP, kink]
     add_row(cases, at.RESIDUAL, -step, cases, at.SPEED, s.counts[at.N_LOADED])
     for a in range(s.counts[at.N_ACTIVE]):
         slots[at.COEF, a] += step * slots[at.EDGE, a]
-    entering = s.case_index[at.KINK, kink]
-    _change_side(s, entering, 0.0)
-    return entering
+    return order[at.KINK, kink]

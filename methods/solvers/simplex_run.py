@@ -2,65 +2,77 @@
 
 import math
 
+import numpy as np
+
 import simstudy.methods.solvers.simplex_state as at
 from simstudy._contracts import Array
 
 from .jit import kernel
 from .simplex_basis import NOISE, coef_size, refresh, reset, sum_gradient
 from .simplex_descent import minimise
+from .simplex_jit import routine
+from .simplex_simd import column_maxima, copy_rows, scale_columns
 from .simplex_state import Indices, State
 
 
 @kernel(vectorise=True)
-def prepare(s: State, n: int, p: int) -> bool:
-    """Scale the design's columns to at most 1, and start at β = 0. False for a non-finite entry.
+def prepare(fixed: Array, moving: Array, X: Array, given: Array) -> bool:
+    """Take in X, and y and its two weights, and start at β = 0. False if a value is not finite.
 
-    The scales are powers of two, so that they add no rounding error.
+    The columns are scaled to at most 1, by powers of two so that no rounding error is added.
     """
+    return _take_in(at.unpack(fixed, moving, X.shape[0], X.shape[1]), X, given)
+
+
+@routine
+def _take_in(s: State, X: Array, given: Array) -> bool:
     design, slots, cases = s.design, s.slots, s.cases
-    s.counts[at.N], s.counts[at.P] = n, p
+    s.counts[at.N], s.counts[at.P] = n, p = X.shape
     total = 0.0
     for i in range(n):
-        cases[at.METRIC, i] = weight = cases[at.GIVEN_ABOVE, i] + cases[at.GIVEN_BELOW, i]
-        total += abs(cases[at.GIVEN_Y, i])
+        y, above, below = given[0, i], given[1, i], given[2, i]
+        cases[at.GIVEN_Y, i], cases[at.METRIC, i] = y, above + below
+        cases[at.GIVEN_ABOVE, i], cases[at.GIVEN_BELOW, i] = above, below
+        total += abs(y)
         for j in range(p):
-            slots[at.SCALE, j] = max(slots[at.SCALE, j], abs(design[i, j]))
+            design[i, j] = X[i, j]
+    s.levels[at.TYPICAL] = total / n if total > 0 else 1.0
+    column_maxima(slots, at.SCALE, design)
     for j in range(p):
         slots[at.SCALE, j] = math.ldexp(1.0, -max(math.frexp(slots[at.SCALE, j])[1], -1000))
-    for i in range(n):
-        weight = cases[at.METRIC, i]
-        for j in range(p):
-            design[i, j] = value = design[i, j] * slots[at.SCALE, j]
-            slots[at.DIAGONAL, j] += weight * value * value
-    s.levels[at.TYPICAL] = total / n if total > 0 else 1.0
+    scale_columns(design, slots, at.SCALE, at.DIAGONAL, cases[at.METRIC])
     for j in range(p):
         total += slots[at.DIAGONAL, j]
-        s.gram[p, j] = 0.0
     for i in range(max(n, p + 1)):
         s.case_index[at.COUNTING, i] = i
     reset(s)
+    s.counts[at.STALE] = 1
     return math.isfinite(total)
 
 
-@kernel()
-def _restore(s: State, start: State) -> None:
-    """Take over the vertex of `start`."""
-    for a in range(start.counts[at.N_ACTIVE]):
-        for j in range(s.inverse.shape[1]):
-            s.inverse[a, j] = start.inverse[a, j]
-        slot = s.slot_index[at.ACTIVE, a] = start.slot_index[at.ACTIVE, a]
-        i = start.slot_index[at.ROW, slot]
-        s.case_index[at.CASE, i] = start.case_index[at.CASE, i]
-        s.slots[at.COEF, a] = start.slots[at.COEF, a]
-        s.slots[at.SIGN, a] = start.slots[at.SIGN, a]
-    for j in range(s.counts[at.P]):
-        s.slot_index[at.ROW, j] = start.slot_index[at.ROW, j]
-        s.slots[at.NORM, j] = start.slots[at.NORM, j]
-        s.slots[at.HELD, j] = start.slots[at.HELD, j]
-    s.counts[at.N_ACTIVE], s.counts[at.AGE] = start.counts[at.N_ACTIVE], start.counts[at.AGE]
+@routine
+def _save(s: State, inverse: Array) -> None:
+    """Keep the vertex, with its inverse in `inverse`."""
+    slots, index, p = s.slots, s.slot_index, s.counts[at.P]
+    copy_rows(inverse, 0, s.inverse, 0, s.counts[at.N_ACTIVE], p)
+    copy_rows(slots, at.SAVED, slots, at.VERTEX, at.VERTEX_ROWS, p)
+    for j in range(p):
+        index[at.SAVED_ACTIVE, j], i = index[at.ACTIVE, j], index[at.ROW, j]
+        index[at.SAVED_CASE, j] = s.case_index[at.CASE, i] if i >= 0 else -1
 
 
-@kernel(vectorise=True)
+@routine
+def _restore(s: State, inverse: Array) -> None:
+    """Return to the vertex that was saved. `_load` must follow."""
+    slots, index, p = s.slots, s.slot_index, s.counts[at.P]
+    copy_rows(s.inverse, 0, inverse, 0, s.counts[at.N_ACTIVE], p)
+    copy_rows(slots, at.VERTEX, slots, at.SAVED, at.VERTEX_ROWS, p)
+    for j in range(p):
+        index[at.ACTIVE, j], case = index[at.SAVED_ACTIVE, j], index[at.SAVED_CASE, j]
+        index[at.ROW, j], s.case_index[at.CASE, j] = j if case >= 0 else -1, case
+
+
+@routine
 def _load(s: State, multipliers: Array, run: int) -> bool:
     """Gather the cases that have weight or a slot. False for a negative or non-finite weight."""
     cases, slots, index, order = s.cases, s.slots, s.slot_index, s.case_index
@@ -107,7 +119,7 @@ def _load(s: State, multipliers: Array, run: int) -> bool:
     return True
 
 
-@kernel()
+@routine
 def _penalise(s: State, penalties: Array, run: int) -> bool:
     """Set the coefficients' weights. False for a negative or NaN weight.
 
@@ -132,19 +144,30 @@ def _penalise(s: State, penalties: Array, run: int) -> bool:
 
 @kernel()
 def solve(
-    s: State, start: State, multipliers: Array, penalties: Array, values: Array, labels: Indices
+    fixed: Array,
+    moving: Array,
+    multipliers: Array,
+    penalties: Array,
+    values: Array,
+    labels: Indices,
 ) -> int:
     """Solve for each row of `penalties`, and return the worst status.
 
-    With `multipliers`, each solve scales the cases' weights by a row of it and begins at `start`.
-    Otherwise each begins where the last ended. A row of `values` gets β and then the loss; a row
-    of `labels` gets each slot's case and then the status.
+    If `multipliers` has rows, each solve scales the cases' weights by one of them, and all begin
+    at the present vertex. Otherwise each begins where the last ended. A row of `values` gets β and
+    then the loss; a row of `labels` gets each slot's case and then the status.
     """
+    s = at.unpack(fixed, moving, multipliers.shape[1], penalties.shape[1])
     slots, index, p = s.slots, s.slot_index, s.counts[at.P]
+    k, age = s.counts[at.N_ACTIVE], s.counts[at.AGE]
+    kept = np.empty((k if len(multipliers) else 0, s.inverse.shape[1]))
     worst = at.OPTIMAL
     for run in range(len(penalties)):
         if len(multipliers):
-            _restore(s, start)
+            s.counts[at.N_ACTIVE], s.counts[at.AGE] = k, age
+            if run == 0:
+                _save(s, kept)
+            _restore(s, kept)
         if (len(multipliers) or s.counts[at.STALE]) and not _load(s, multipliers, run):
             return at.BAD_INPUT
         if not _penalise(s, penalties, run):

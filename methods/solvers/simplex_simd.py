@@ -15,11 +15,12 @@ from numba.extending import intrinsic, models, register_model
 
 from simstudy._contracts import Array
 
-from .jit import kernel
+from .simplex_jit import routine
 from .simplex_state import LANES, Indices
 
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
 _FUSED = ("contract",)
+_intrinsic: Any = intrinsic  # its annotation would count the typing context as an argument
 
 
 class _Lanes(types.Type):
@@ -43,7 +44,7 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.bitcast(pointer, _VECTOR.as_pointer())
 
 
-@intrinsic
+@_intrinsic
 def _load(typing: Any, matrix: Any, row: Any, start: Any) -> Any:
     """``matrix[row, start : start + LANES]``."""
 
@@ -53,7 +54,7 @@ def _load(typing: Any, matrix: Any, row: Any, start: Any) -> Any:
     return _lanes(matrix, types.intp, types.intp), build
 
 
-@intrinsic
+@_intrinsic
 def _store(typing: Any, matrix: Any, row: Any, start: Any, value: Any) -> Any:
     """``matrix[row, start : start + LANES] = value``."""
 
@@ -64,7 +65,7 @@ def _store(typing: Any, matrix: Any, row: Any, start: Any, value: Any) -> Any:
     return types.none(matrix, types.intp, types.intp, _lanes), build
 
 
-@intrinsic
+@_intrinsic
 def _fill(typing: Any, value: Any) -> Any:
     """A number in every lane."""
 
@@ -75,7 +76,7 @@ def _fill(typing: Any, value: Any) -> Any:
     return _lanes(types.float64), build
 
 
-@intrinsic
+@_intrinsic
 def _fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
     """a·b + c."""
 
@@ -85,7 +86,20 @@ def _fma(typing: Any, a: Any, b: Any, c: Any) -> Any:
     return _lanes(_lanes, _lanes, _lanes), build
 
 
-@intrinsic
+@_intrinsic
+def _larger(typing: Any, a: Any, b: Any) -> Any:
+    """max(a, |b|)."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        larger = args[0]
+        for value in (args[1], builder.fneg(args[1])):
+            larger = builder.select(builder.fcmp_ordered(">", value, larger), value, larger)
+        return larger
+
+    return _lanes(_lanes, _lanes), build
+
+
+@_intrinsic
 def _negative_products(typing: Any, a: Any, b: Any) -> Any:
     """An integer with a bit set for each lane in which a·b < 0."""
 
@@ -96,7 +110,7 @@ def _negative_products(typing: Any, a: Any, b: Any) -> Any:
     return types.int64(_lanes, _lanes), build
 
 
-@kernel()
+@routine
 def combine(out: Array, to: int, matrix: Array, rows: Indices, by: Array, length: int) -> None:
     """``out[to, :length] = by[:len(rows)] @ matrix[rows, :length]``."""
     start = 0
@@ -128,7 +142,15 @@ def combine(out: Array, to: int, matrix: Array, rows: Indices, by: Array, length
         _store(out, to, last, c)
 
 
-@kernel()
+@routine
+def copy_rows(out: Array, to: int, matrix: Array, row: int, count: int, length: int) -> None:
+    """``out[to : to + count, :length] = matrix[row : row + count, :length]``."""
+    for k in range(count):
+        for start in range(0, length, LANES):
+            _store(out, to + k, start, _load(matrix, row + k, start))
+
+
+@routine
 def add_row(out: Array, to: int, factor: float, matrix: Array, row: int, length: int) -> None:
     """``out[to, :length] += factor * matrix[row, :length]``."""
     factors = _fill(factor)
@@ -136,7 +158,7 @@ def add_row(out: Array, to: int, factor: float, matrix: Array, row: int, length:
         _store(out, to, start, _fma(factors, _load(matrix, row, start), _load(out, to, start)))
 
 
-@kernel()
+@routine
 def add_product(out: Array, to: int, by: int, matrix: Array, row: int, length: int) -> None:
     """``out[to, :length] += out[by, :length] * matrix[row, :length]``."""
     for start in range(0, length, LANES):
@@ -144,7 +166,30 @@ def add_product(out: Array, to: int, by: int, matrix: Array, row: int, length: i
         _store(out, to, start, _fma(a, b, _load(out, to, start)))
 
 
-@kernel()
+@routine
+def column_maxima(out: Array, to: int, matrix: Array) -> None:
+    """``out[to] = abs(matrix).max(axis=0)``."""
+    for start in range(0, matrix.shape[1], LANES):
+        largest = _fill(0.0)
+        for i in range(len(matrix)):
+            largest = _larger(largest, _load(matrix, i, start))
+        _store(out, to, start, largest)
+
+
+@routine
+def scale_columns(matrix: Array, vectors: Array, by: int, to: int, weights: Array) -> None:
+    """``matrix *= vectors[by]``, and then ``vectors[to] = weights @ matrix**2``."""
+    zero = _fill(0.0)
+    for start in range(0, matrix.shape[1], LANES):
+        scales, total = _load(vectors, by, start), zero
+        for i in range(len(matrix)):
+            values = _fma(scales, _load(matrix, i, start), zero)
+            _store(matrix, i, start, values)
+            total = _fma(_fma(values, values, zero), _fill(weights[i]), total)
+        _store(vectors, to, start, total)
+
+
+@routine
 def crossings(
     vectors: Array, value: int, speed: int, side: int, step: float, length: int, found: Indices
 ) -> int:

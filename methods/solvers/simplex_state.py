@@ -9,11 +9,15 @@ cheap however large p is.
 
 Vectors of one length are rows of one array, named by the constants below, since every further
 array makes each call between kernels dearer. Lengths are padded with zeros to whole SIMD vectors.
+Kernels import this module by its full name, since numba cannot read the package's lazy stand-in.
 """
 
-from typing import NamedTuple
+from ctypes import addressof, c_char
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from simstudy._contracts import Array
@@ -41,23 +45,25 @@ SPARE = 3
 
 # State.slots, by slot or coefficient:
 SCALE = 0  # the power of two by which the column was multiplied
-LINEAR, PENALTY = 1, 2
-GRADIENT = 3  # of the linear term and all rows outside the slots
-DUAL = 4  # the slope along the edge of everything outside the slots
-UP, DOWN = 5, 6  # the slope of the slot's own row, along the edge and against it
-NORM = 7  # the edge's squared length
-HELD = 8  # 1 if the slot holds its coefficient at zero, else 0
-FLAT = 9  # 0, or for how long the edge is known to be level: FOR_NOW or ALWAYS
-DIAGONAL = 10  # of XᵀWX
+DIAGONAL = 1  # of XᵀWX
+LINEAR, PENALTY = 2, 3
+GRADIENT = 4  # of the linear term and all rows outside the slots
+DUAL = 5  # the slope along the edge of everything outside the slots
+UP, DOWN = 6, 7  # the slope of the slot's own row, along the edge and against it
+FLAT = 8  # 0, or for how long the edge is known to be level: FOR_NOW or ALWAYS
+NORM = 9  # the edge's squared length
+HELD = 10  # 1 if the slot holds its coefficient at zero, else 0
 # State.slots, by position among the active coefficients:
 COEF, SIGN, EDGE = 11, 12, 13
+# The rows from NORM to SIGN describe the vertex, and have a copy from SAVED on.
+VERTEX, VERTEX_ROWS, SAVED = NORM, 4, 14
 # State.slots, temporary:
-RATIO, IMAGE, OVERLAP, FORMER_SIGN, FACTOR = 14, 15, 16, 17, 18
+RATIO, IMAGE, OVERLAP, FORMER_SIGN, FACTOR = 18, 19, 20, 21, 22
 
 # State.slot_index:
 ROW = 0  # the loaded case in each slot, or -1
 ACTIVE = 1  # the active coefficients
-FORMER_ROW, FORMER_ACTIVE = 2, 3
+SAVED_CASE, SAVED_ACTIVE, FORMER_ROW, FORMER_ACTIVE = 2, 3, 4, 5
 
 # State.counts:
 N, P, N_LOADED, N_ACTIVE = 0, 1, 2, 3
@@ -91,23 +97,57 @@ class State(NamedTuple):
     levels: Array
 
 
-def allocate(n: int, p: int) -> State:
-    """Room for n cases and p coefficients."""
+@register_jitable
+def _shapes(n: int, p: int) -> tuple[tuple[int, int], ...]:
+    """The shapes of a state's matrices."""
     long, wide = -(-n // LANES) * LANES, -(-p // LANES) * LANES
-    return State(
-        np.zeros((n, wide)),
-        np.empty((p + 1, wide)),
-        np.empty((p, long)),
-        np.empty((min(n, p) + 1, wide)),
-        np.zeros((SCRATCH + 1, long + wide)),
-        np.zeros((FACTOR + 1, wide + LANES)),
-        np.zeros((SPARE + 1, long + wide), np.int64),
-        np.zeros((FORMER_ACTIVE + 1, wide + LANES), np.int64),
-        np.zeros(AGE + 1, np.int64),
-        np.zeros(LOSS + 1),
+    return (
+        (n, wide),
+        (p + 1, wide),
+        (p, long),
+        (min(n, p) + 1, wide),
+        (SCRATCH + 1, long + wide),
+        (FACTOR + 1, wide + LANES),
+        (SPARE + 1, long + wide),
+        (FORMER_ACTIVE + 1, wide + LANES),
     )
 
 
-def duplicate(state: State) -> State:
-    """A copy that can move on its own. The design and its Gram matrix stay shared."""
-    return State._make((state.design, state.gram, *(array.copy() for array in state[2:])))
+@register_jitable
+def _cut(memory: Any, shape: tuple[int, int]) -> tuple[Any, Any]:
+    size = shape[0] * shape[1]
+    return memory[:size].reshape(shape), memory[size:]
+
+
+@register_jitable
+def unpack(fixed: Array, moving: Array, n: int, p: int) -> State:
+    """A state, as views of two blocks of memory, which are quick to allocate, copy and pass.
+
+    Copies of a problem share `fixed`, and each has its own `moving`.
+    """
+    shapes = _shapes(n, p)
+    design, rest = _cut(fixed, shapes[0])
+    gram, rest = _cut(rest, shapes[1])
+    columns, rest = _cut(moving, shapes[2])
+    inverse, rest = _cut(rest, shapes[3])
+    cases, rest = _cut(rest, shapes[4])
+    slots, rest = _cut(rest, shapes[5])
+    case_index, whole = _cut(rest[LANES:].view(np.int64), shapes[6])
+    slot_index, counts = _cut(whole, shapes[7])
+    return State(
+        design, gram, columns, inverse, cases, slots, case_index, slot_index, counts, rest[:LANES]
+    )
+
+
+@lru_cache(maxsize=64)
+def block_sizes(n: int, p: int) -> tuple[int, int]:
+    """The lengths of `fixed` and `moving`. The counts and the levels take a vector each."""
+    sizes = [rows * columns for rows, columns in _shapes(n, p)]
+    return sum(sizes[:2]), sum(sizes[2:]) + 2 * LANES
+
+
+def aligned_zeros(size: int) -> Array:
+    """Zeros that start on a cache line, so that no SIMD vector straddles two."""
+    memory = np.zeros(size + LANES)
+    start = -addressof(c_char.from_buffer(memory.data)) // 8 % LANES
+    return memory[start : start + size]
