@@ -1,6 +1,6 @@
 # @package _global_
 defaults:
-  - optional /table: prom_example2
+  - /table: prom_example2
   - override /scenario/design: independent_uniform
   - override /scenario/error: normal
   - override /scenario/censoring: uniform_model
