@@ -1,6 +1,6 @@
 # @package _global_
 defaults:
-  - optional /table: scmr
+  - /table: scmr
   - override /scenario/design: independent_normal
   - override /scenario/censoring: uniform_time
   - _self_

@@ -202,7 +202,7 @@ def crossings(
             moved = _fma(back, _load(vectors, speed, start), _load(vectors, value, start))
             bits |= _negative_products(moved, _load(vectors, side, start)) << (start - block)
         while bits:
-            found[count] = block + trailing_zeros(bits)
+            found[count] = block + trailing_zeros(bits)  # type: ignore[call-arg]
             count += 1
             bits &= bits - 1
     return count

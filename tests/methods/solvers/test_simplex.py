@@ -93,9 +93,8 @@ def test_matches_highs_as_the_weights_change(data):
     problem = Simplex(X, y)
     for penalised in (False, True, True, False):
         weights = random_weights(X, rng)
-        penalty = scales * rng.choice(
-            [0, 0, 0.1, 0.5, 2, np.inf] if penalised else [0], len(scales)
-        )
+        levels = [0, 0, 0.1, 0.5, 2, np.inf] if penalised else [0]
+        penalty = scales * rng.choice(levels, len(scales))
         problem.reweight(*weights)
         solution, best = problem.solve(penalty), highs(X, y, weights, penalty)
         assert solution.unbounded == (best is None)
@@ -160,6 +159,18 @@ def test_large_degenerate_paths_match_highs(n, p, response):
     for penalty, coef in zip(penalties[3::4], coefs[3::4], strict=True):
         assert objective(X, y, weights, penalty, coef) == close(highs(X, y, weights, penalty))
     assert ((coefs == 0) | (np.abs(coefs) > 1e-9)).all()
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_warm_start_finds_its_way_back_to_zero(seed):
+    """There β gives no scale to tell ties from rounding error."""
+    rng = np.random.default_rng(seed)
+    X = np.c_[np.ones(150), rng.integers(0, 2, (150, 30))]
+    y = rng.integers(1, 3, 150) * (rng.random(150) < 0.4)
+    problem = Simplex(X, y, 0.95, 0.05)
+    assert problem.solve().coef.any()
+    problem.reweight(0.05, 0.95)
+    assert not problem.solve(0.1).coef.any()
 
 
 def test_slopes_are_the_least_penalty_that_selects_nothing():
