@@ -55,8 +55,13 @@ class Parts:
     def find(cls, name: str, given: Mapping[str, Any]) -> Parts:
         """The pieces that `name` stands for, given the options ``penalty`` and ``screen``."""
         method, penalty = _split(name)
-        if penalty is not None:
-            penalty = given.get("penalty", penalty)
+        if penalty is not None and given.get("penalty", penalty) != penalty:
+            if name != method.name:
+                raise InputError(
+                    f"{name} cannot take penalty={given['penalty']}; "
+                    f"that method is {method.name}_{given['penalty']}"
+                )
+            penalty = given["penalty"]
         screen = method.traits["screen"]
         if "screen" not in method.options:
             screen = given.get("screen", screen)
@@ -205,7 +210,7 @@ def fit(
     sample: Sample,
     /,
     *,
-    seed: int = 0,
+    seed: int | None = None,
     support: ArrayLike | None = None,
     **options: Any,
 ) -> Fit:
@@ -214,7 +219,8 @@ def fit(
     Parameters
     ----------
     seed
-        Seeds the method's own random numbers: its folds and resamples.
+        Seeds the method's own random numbers: its folds and resamples. By default that is 0, or
+        for a sample that a study drew, the replicate's own seed.
     support
         The boolean mask of the true variables, for an oracle.
     **options
@@ -223,6 +229,8 @@ def fit(
     if not isinstance(sample, Sample):
         raise InputError(f"sample must be a simstudy.Sample; got {type(sample).__name__}")
     fresh = sample._copy()
-    fresh._shared, fresh._entropy = {}, (checked("seed", seed, Count),)
+    fresh._shared = {}
+    if seed is not None:
+        fresh._entropy = (checked("seed", seed, Count),)
     mask = None if support is None else np.asarray(support) != 0
     return Estimator(method, options)(fresh, mask)

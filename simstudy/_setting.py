@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -14,6 +15,8 @@ from ._contracts import Sample, Truth
 from ._errors import InputError
 from ._plugins import registry
 from ._seeds import stream, words
+
+PROBES = 5  # replicates tried before a scenario is taken to fail always
 
 
 def canonical(value: Any, *, exact: bool = False) -> str:
@@ -60,6 +63,19 @@ class Setting:
     @cached_property
     def _entropy(self) -> tuple[int, ...]:
         return words(f"{self.seed}/{self.identity}")
+
+    def first_draw(self) -> tuple[Sample, Truth]:
+        """The first of a few replicates that can be drawn."""
+        for replicate in range(PROBES - 1):
+            with suppress(Exception):
+                return self.draw(replicate)
+        return self.draw(PROBES - 1)
+
+    def witness(self) -> str:
+        """A few rounded sums of the first draw, by which two processes can tell that they agree."""
+        sample, truth = self.first_draw()
+        parts = (sample.X, sample.y, sample.event, truth.coef, truth.intercept)
+        return " ".join(f"{np.nansum(np.abs(part)):.6g}" for part in parts)
 
     def draw(self, replicate: int) -> tuple[Sample, Truth]:
         """One replicate's data."""

@@ -7,6 +7,7 @@ import shlex
 from pathlib import Path
 
 from .._errors import InputError, unknown
+from .._plugins.sources import pin
 
 PAPERS = ("scmr", "prom", "pee", "confounder")
 EXAMPLE_KEYS = ("out", "seed", "bootstrap", "reps", "jobs")
@@ -48,6 +49,7 @@ def _studies(papers: list[str], overrides: list[str]) -> int:
         raise InputError(
             "reproduce takes a paper's name; for one study, use simstudy run study=NAME"
         )
+    pin({})
     known = studies()
     names = [name for paper in papers for name in known if known[name].get("paper") == paper]
     requests = []

@@ -12,6 +12,7 @@ import hydra
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, OmegaConf
 
+from .._plugins.sources import pin
 from .._study.compose import PACKAGE, config_folders, opened, readable_errors, request_from
 from .._study.plan import make_plan
 from . import guarded, multirun
@@ -43,6 +44,8 @@ def main(argv: list[str]) -> int:
     flags, overrides, folder = _split(argv)
     folders = config_folders(folder)
     command = shlex.join(["simstudy", "run", *argv])
+    code: dict[Path, bytes] = {}
+    pin(code)
     if flags and set(flags) <= _SWEEP_FLAGS:
         multirun.check(overrides, folders)
 
@@ -50,6 +53,7 @@ def main(argv: list[str]) -> int:
 
     def job(composed: DictConfig) -> None:
         about: Any = HydraConfig.get()
+        pin(code)  # a launcher may have carried this function to another process
 
         def single() -> int:
             request = request_from(composed, about, Path(about.runtime.cwd), command)

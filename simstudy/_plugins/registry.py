@@ -36,6 +36,11 @@ class Entry:
         return getattr(self.function, "__module__", None) or "__main__"
 
     @property
+    def built_in(self) -> bool:
+        """Whether it comes with simstudy."""
+        return self.module.startswith("simstudy.")
+
+    @property
     def about(self) -> str:
         """The first line of its docstring."""
         return (self.function.__doc__ or "").strip().split("\n")[0]
@@ -73,11 +78,11 @@ def _redefines(new: Entry, old: Entry) -> bool:
 
 def add(entry: Entry, *, replace: bool = False) -> None:
     """Register `entry`, unless its name is taken."""
-    if not entry.module.startswith("simstudy."):
+    if not entry.built_in:
         _discover()
     old = _entries.get((entry.kind, entry.name))
     if old is not None and not replace and not _redefines(entry, old):
-        owner = "built in" if old.module.startswith("simstudy.") else f"defined at {old.where}"
+        owner = "built in" if old.built_in else f"defined at {old.where}"
         raise InputError(
             f"{entry.where}: the {entry.kind} {entry.name!r} is already {owner}; "
             "choose another name"

@@ -46,7 +46,7 @@ class Shipment:
             {
                 (entry.kind, entry.name): Fingerprint([entry]).code
                 for entry in by_import
-                if entry.module.startswith("simstudy.")
+                if entry.built_in
             },
         )
 

@@ -85,6 +85,23 @@ def imported_files(
                 break
 
 
+_pinned: dict[Path, bytes] | None = None
+
+
+def pin(read: dict[Path, bytes]) -> None:
+    """From now on read each file once, into `read`: all runs of a command see the same code."""
+    global _pinned
+    _pinned = read
+
+
+def _read(file: Path) -> bytes:
+    if _pinned is None:
+        return file.read_bytes()
+    if file not in _pinned:
+        _pinned[file] = file.read_bytes()
+    return _pinned[file]
+
+
 def import_closure(files: Path | Iterable[Path], roots: Sequence[Path] = ()) -> dict[Path, bytes]:
     """The source of `files` and of all the local files that they import, at any depth."""
     found: dict[Path, bytes] = {}
@@ -92,6 +109,6 @@ def import_closure(files: Path | Iterable[Path], roots: Sequence[Path] = ()) -> 
     while pending:
         file = pending.pop()
         if file not in found:
-            found[file] = file.read_bytes()
+            found[file] = _read(file)
             pending += imported_files(file, _imports(found[file]), roots)
     return found

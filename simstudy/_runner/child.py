@@ -60,12 +60,20 @@ def attempt(estimator: Estimator, task: Task, replicate: int, sample: Sample, tr
 
 def _serve(channel: Channel, files: dict[str, Path]) -> None:
     estimators: dict[str, Estimator] = {}
+    agreed: set[str] = set()
     while True:
         batch: Batch = channel.receive(IDLE)
         setting = batch.setting
         if setting.file_digest:
             file = {"file": str(files[setting.file_digest])}
             setting = replace(setting, parameters=setting.parameters | file)
+        if batch.witness and batch.witness not in agreed:
+            if setting.witness() != batch.witness:
+                raise InputError(
+                    f"it draws other data from the scenario {setting.scenario} than the run does; "
+                    "if a module was edited since its import, reload it"
+                )
+            agreed.add(batch.witness)
         for task in batch.tasks:
             if task.series not in estimators:
                 estimators[task.series] = Estimator(task.method, task.options)

@@ -31,6 +31,7 @@ class Backlog:
     setting: Setting
     tasks: list[Task]
     todo: Mask
+    witness: str
 
 
 class _Batches:
@@ -56,7 +57,7 @@ class _Batches:
                 now, replicates = replicates[:size], replicates[size:]
                 left -= len(now)
                 units = [(int(r), backlog.todo[:, r].nonzero()[0].tolist()) for r in now]
-                yield Batch(backlog.setting, backlog.tasks, units)
+                yield Batch(backlog.setting, backlog.tasks, units, backlog.witness)
 
 
 def complete(

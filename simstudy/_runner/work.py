@@ -29,6 +29,7 @@ class Batch:
     setting: Setting
     tasks: list[Task]
     units: list[tuple[int, list[int]]]
+    witness: str = ""  # the setting's, as the process that will score the fits draws it
 
 
 class Channel:

@@ -25,6 +25,13 @@ RESERVED = {
 def grid_points(request: Request) -> tuple[list[str], list[dict[str, Any]]]:
     """The factors and the cells. A scenario key set by hand fixes the factor of its name."""
     grid = dict(request.config["grid"])
+    for factor, levels in request.config["levels"].items():
+        for level in levels:
+            if any(key.startswith(f"levels.{factor}.{level}.") for key in request.explicit):
+                if factor not in grid:
+                    raise unknown("levels: the factor", factor, grid)
+                if str(level) not in map(str, grid[factor]):
+                    raise unknown(f"levels.{factor}: the value", level, grid[factor])
     for factor in grid:
         if factor in RESERVED:
             raise InputError(f"grid.{factor}: a factor cannot have the name of a result column")
@@ -47,8 +54,6 @@ def setting_of(request: Request, point: Mapping[str, Any]) -> Setting:
             keys for level, keys in levels.items() if str(level) == str(value) or level == value
         ]
         if matches:
-            if not isinstance(matches[0], dict):
-                raise InputError(f"levels.{factor}.{value} must hold the scenario's keys")
             given |= matches[0]
         elif levels and factor not in entry.options:
             raise unknown(f"grid.{factor}: the value", value, levels)

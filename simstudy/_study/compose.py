@@ -76,6 +76,18 @@ def key_of(override: str) -> str:
 def opened(override: str, folders: Sequence[Path]) -> str:
     """The override, allowed to add its key: `validated` and the plan check keys instead."""
     key = key_of(override)
+    value = override.partition("=")[2]
+    if key == "method" and not any(
+        (f / key / f"{value.split(',')[0]}.yaml").is_file() for f in (BUILT_IN, *folders)
+    ):
+        raise InputError(f"{override} names no file of the config group method; use methods=[...]")
+    # Paths and titles are text, whatever Hydra's grammar would make of them.
+    if (
+        key in ("out", "name", "title")
+        and value not in ("", "null")
+        and not set(value) & set("'\",\\")
+    ):
+        return f"++{key}='{value}'"
     group = key != "scenario" and any((folder / key).is_dir() for folder in (BUILT_IN, *folders))
     if group or override[0] in "+~" or "=" not in override or re.match(r"hydra\b|.*[/@]", key):
         return override
@@ -111,9 +123,15 @@ def request_from(
     folders = tuple(Path(source.path) for source in sources if source.schema == "file")
     keys = [key_of(override) for override in about.overrides.task]
     explicit = {*keys, *_dotted(extra)}
+    name = about.runtime.choices.get("study")
+    explicit |= _set_by_own_study(name, folders, explicit)
     with readable_errors(folders):
         merged: Any = OmegaConf.to_container(composed)
         merged.pop("hydra", None)
+        if isinstance(merged.get("study"), dict):
+            raise InputError(
+                f"the file of study {name} must begin with the line: # @package _global_"
+            )
         # Hydra puts a study's own keys after its groups; a part chosen by hand must come last.
         for group in (key for key in keys if key.startswith("scenario/")):
             for key, value in _part(group, about.runtime.choices.get(group), folders).items():
@@ -121,7 +139,7 @@ def request_from(
                     merged["scenario"][key] = value
                     explicit.add(f"scenario.{key}")
         _overlay(merged, extra)
-        merged["study_name"] = about.runtime.choices.get("study")
+        merged["study_name"] = name
         raw: Any = OmegaConf.to_container(
             OmegaConf.create(merged), resolve=True, throw_on_missing=True
         )
@@ -130,6 +148,30 @@ def request_from(
     if chosen in config["define"] and chosen not in config["methods"]:
         config["methods"].append(chosen)
     return Request(config, frozenset(explicit), home, folders, command)
+
+
+def _set_by_own_study(name: str, folders: Sequence[Path], given: set[str]) -> set[str]:
+    """The keys of a user's study that count as set by hand, beside those `given` on top of it."""
+    files = [
+        file for f in folders if (file := f / "study" / f"{name}.yaml").is_file() and f != BUILT_IN
+    ]
+    if not files:
+        return set()
+    if (BUILT_IN / "study" / files[0].name).exists():
+        raise InputError(f"{files[0]} has the name of a built-in study; rename it")
+    own = yaml.safe_load(files[0].read_bytes()) or {}
+    grid, scenario = (list(own.get(part) or ()) for part in ("grid", "scenario"))
+    keys = set()
+    if "scenario.name" not in given:
+        # Its scenario key fixes a factor that it inherits, but not one that it varies or levels.
+        levelled = {part.rpartition(".")[2] for part in _dotted(own.get("levels") or {})}
+        varied = {*grid, *levelled, *(key.removeprefix("grid.") for key in given)}
+        keys |= {f"scenario.{key}" for key in scenario if key not in varied}
+        if not {"methods", "penalties"} & given:
+            keys |= {f"grid.{key}" for key in grid if f"scenario.{key}" not in given}
+    if "methods" not in given:
+        keys |= {"reference", "terms"} & own.keys()
+    return keys
 
 
 def _part(group: str, choice: str | None, folders: Sequence[Path]) -> dict[str, Any]:

@@ -81,7 +81,11 @@ def _section(prefix: str, given: Mapping[str, Any], hints: Mapping[str, Any]) ->
 def validated(raw: Mapping[str, Any]) -> dict[str, Any]:
     """The config with checked types, and with lists wherever one value may stand for a list."""
     config = _section("", raw, KEYS)
-    if missing := [key for key in KEYS if key not in config]:
+    needed = {"scenario": ["name"], "backend": ["kind"], "precision": list(_NESTED["precision"])}
+    missing = [key for key in KEYS if key not in config] or [
+        f"{part}.{key}" for part, keys in needed.items() for key in keys if key not in config[part]
+    ]
+    if missing:
         raise InputError(f"the key {missing[0]} cannot be removed")
     for key, hints in _NESTED.items():
         config[key] = _section(f"{key}.", config[key], hints)
@@ -91,6 +95,10 @@ def validated(raw: Mapping[str, Any]) -> dict[str, Any]:
             config[key] = list(dict.fromkeys(names))
     for key in ("define", "options", "levels"):
         config[key] = {k: _mapping(f"{key}.{k}", v) for k, v in config[key].items()}
+    for factor, levels in config["levels"].items():
+        levels |= {
+            level: _mapping(f"levels.{factor}.{level}", keys) for level, keys in levels.items()
+        }
     config["grid"] = {factor: _levels(factor, values) for factor, values in config["grid"].items()}
     config["out"] = str(config["out"])
     config["name"] = _folder_name(
@@ -98,8 +106,11 @@ def validated(raw: Mapping[str, Any]) -> dict[str, Any]:
     )
     if not config["metrics"]:
         raise InputError("metrics is empty; name at least one")
-    if (config["precision"]["metric"] is None) != (config["precision"]["mcse"] is None):
-        raise InputError("precision.metric and precision.mcse must be given together")
+    goal = config["precision"]
+    if any(goal[key] for key in goal if key != "min_reps") and not (
+        goal["metric"] and goal["mcse"]
+    ):
+        raise InputError("precision needs both precision.metric and precision.mcse")
     if config["backend"]["kind"] == "local" and len(config["backend"]) > 1:
         raise InputError(f"backend.{list(config['backend'])[-1]} needs backend=dask")
     return config

@@ -22,6 +22,7 @@ from .._store.store import Store
 from . import precision, reuse
 from .plan import Cell, Plan
 from .record import differences, to_record
+from .sweep import retire
 from .views import build_views
 
 
@@ -110,14 +111,21 @@ def execute(plan: Plan, console: Console, folder: Path | None = None) -> Outcome
         folder.mkdir(parents=True, exist_ok=True)
         for reason in reuse.enrol(plan, store):
             say(console, reason)
+        for entry in {e for found in plan.fingerprints.values() for e in found.unrepeatable}:
+            say(
+                console,
+                f"{entry.where}: {entry.name} uses a global random generator, "
+                "so its results depend on the workers; use the argument rng.",
+            )
         with ExitStack() as stack:
             fit = _Fitting(plan, store, console, stack)
             if config["precision"]["metric"] is None:
                 fit(plan.cells)
             else:
                 _to_precision(plan, store, fit)
-        before = (read_json(folder / "run.json") or {}).get("config", config)
-        if changed := differences(before, config):
+        before = read_json(folder / "run.json") or {}
+        retire(folder, before, [])
+        if changed := differences(before.get("config", config), config):
             say(
                 console,
                 f"Replacing the results in {folder}, of a different config ({', '.join(changed)}). "

@@ -22,6 +22,11 @@ class Lineup:
         self.labels: list[str] = list(dict.fromkeys([*config["methods"], *self.added]))
         if not self.labels:
             raise InputError("methods is empty; name at least one")
+        for label in config["define"].keys() - set(self.labels):
+            if "methods" not in self._explicit and f"define.{label}.method" in self._explicit:
+                raise InputError(f"define.{label} is not run; add {label} to methods=[...]")
+        for label in self.labels:
+            _rejoin(config["options"], label)
         self._parts = {label: self._find(label) for label in self.labels}
         self._check_options()
 
@@ -37,7 +42,10 @@ class Lineup:
             )
         if main not in able:
             raise unknown("main: the penalised method", main, able)
-        return f"{main}_{penalty}"
+        label = f"{main}_{penalty}"
+        if label in registry.entries("method"):
+            raise InputError(f"penalties: {label} is another method; rename the penalty {penalty}")
+        return label
 
     def method(self, label: str) -> str:
         """The method that `label` stands for."""
@@ -83,9 +91,12 @@ class Lineup:
                 raise InputError(
                     f"options.{owner} reaches none of the methods: {', '.join(self.labels)}"
                 )
+            for key in values.keys() & self._config["grid"].keys():
+                if owner == "all" or f"options.{owner}.{key}" in self._explicit:
+                    raise InputError(
+                        f"options.{owner}.{key} is a factor of this study; set grid.{key}"
+                    )
         for key in self._config["options"].get("all", {}):
-            if key in self._config["grid"]:
-                raise InputError(f"options.all.{key} is a factor of this study; set grid.{key}")
             self.check_reaches(f"options.all.{key}", set())
 
     def check_reaches(self, key: str, others: set[str]) -> None:
@@ -122,6 +133,18 @@ class Lineup:
         for factor in point.keys() & accepted.keys():
             given[factor] = checked(f"grid.{factor}", point[factor], accepted[factor].hint)
         return given | self._own(label)
+
+
+def _rejoin(options: dict[str, Any], label: str) -> None:
+    """Hydra reads ``options.pkg.Class.alpha`` as nested keys: make ``pkg.Class`` one again."""
+    first, *rest = label.split(".")
+    if rest and isinstance(inner := options.get(first), dict):
+        if len(rest) > 1:
+            _rejoin(inner, ".".join(rest))
+        if isinstance(inner.get(".".join(rest)), dict):
+            options[label] = options.get(label, {}) | inner.pop(".".join(rest))
+        if not inner:
+            del options[first]
 
 
 def _short(known: list[str], wrong: str, config: Mapping[str, Any]) -> list[str]:

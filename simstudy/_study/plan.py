@@ -13,7 +13,7 @@ from .._contracts import Sample, Truth, term_names
 from .._errors import InputError, describe, unknown
 from .._estimator import Estimator
 from .._plugins import loading, registry
-from .._plugins.fingerprint import Fingerprint
+from .._plugins.fingerprint import Fingerprint, named_methods
 from .._plugins.sources import digest
 from .._runner.work import Task
 from .._setting import Setting, canonical
@@ -25,7 +25,7 @@ from .lineup import Lineup
 #: Part of every stored fit's identity. Raise it when a change in the framework alters fits.
 REVISION = 1
 
-PROBES = 5  # replicates tried before a scenario is taken to fail always
+FIRST_SAMPLE = "its first sample"  # among the hashes of a scenario's code
 
 
 @dataclass(eq=False)
@@ -39,6 +39,7 @@ class Cell:
     p: int
     size: int  # numbers in one sample
     as_published: bool = False
+    witness: str = ""
 
     @property
     def folder(self) -> str:
@@ -72,7 +73,7 @@ class Plan:
     def code(self, *entries: registry.Entry) -> dict[str, str]:
         """The hashes of the code behind `entries`."""
         if entries not in self.fingerprints:
-            self.fingerprints[entries] = Fingerprint(list(entries))
+            self.fingerprints[entries] = Fingerprint(entries)
         return self.fingerprints[entries].code
 
 
@@ -95,14 +96,16 @@ def make_plan(request: Request) -> Plan:
         local = config["backend"]["kind"] == "local"
         limits.check_sample(defaults | setting.parameters, plan.jobs if local else 1)
     estimators: dict[str, Estimator] = {}
+    scenario_code = plan.code(scenario)
     for point, setting in zip(points, settings, strict=True):
         sample, truth = _probe(setting, point)
-        folder = setting_folder(setting, plan.code(scenario))
+        code = scenario_code | {FIRST_SAMPLE: setting.witness()}
+        folder = setting_folder(setting, code)
         plan.about[folder] = {
             "scenario": setting.scenario,
             "parameters": setting.parameters,
             "seed": setting.seed,
-            "code": plan.code(scenario),
+            "code": code,
         }
         tasks = {}
         for label in lineup.labels:
@@ -112,7 +115,8 @@ def make_plan(request: Request) -> Plan:
             estimators[key].check_missing(sample)
             tasks[label] = _task(plan, folder, label, estimators[key], given, point)
             truth._at(tasks[label].tau)  # raises if the scenario has no such quantile
-        plan.cells.append(Cell(point, setting, tasks, config["reps"], sample.p, sample.X.size))
+        sizes = config["reps"], sample.p, sample.X.size
+        plan.cells.append(Cell(point, setting, tasks, *sizes, witness=code[FIRST_SAMPLE]))
     _check_reporting(plan)
     _mark_published(plan)
     return plan
@@ -132,11 +136,12 @@ def _task(
     point: Mapping[str, Any],
 ) -> Task:
     tau = truth_level(estimator.options, point)
+    called = [] if estimator.parts.method.built_in else named_methods(_leaves(given))
     identity: dict[str, Any] = {
         "revision": REVISION,
         "method": estimator.parts.method.name,
         "options": estimator.options,
-        "code": plan.code(*estimator.parts.entries),
+        "code": plan.code(*estimator.parts.entries, *called),
     }
     if estimator.traits["oracle"]:
         identity["support_at"] = tau
@@ -147,26 +152,28 @@ def _task(
     return Task(series, estimator.name, given, tau)
 
 
+def _leaves(options: Mapping[str, Any]) -> list[Any]:
+    """The options' values, with lists spread out."""
+    return [leaf for v in options.values() for leaf in (v if isinstance(v, list) else [v])]
+
+
 def _probe(setting: Setting, point: Mapping[str, Any]) -> tuple[Sample, Truth]:
     """A first sample, drawn twice to see that the seed decides it."""
     entry = registry.get("scenario", setting.scenario)
-    for replicate in range(PROBES):
-        try:
-            (first, truth), (second, again) = setting.draw(replicate), setting.draw(replicate)
-        except Exception as error:
-            failure = error
-            continue
-        pairs = [(first.X, second.X), (first.y, second.y), (first.event, second.event)]
-        pairs += [(first.confounders, second.confounders), (truth.coef, again.coef)]
-        if not all(np.array_equal(a, b, equal_nan=True) for a, b in pairs):
-            raise InputError(
-                f"{entry.where}: the scenario {entry.name} draws random numbers from outside its "
-                "rng, so its samples cannot be repeated"
-            )
-        return first, truth
-    cell = " ".join(f"grid.{factor}={value}" for factor, value in point.items())
-    lead = "" if isinstance(failure, InputError) else f"the scenario {entry.name} fails: "
-    raise InputError(lead + describe(failure) + (f" (in {cell})" if cell else "")) from failure
+    try:
+        (first, truth), (second, again) = setting.first_draw(), setting.first_draw()
+    except Exception as error:
+        cell = " ".join(f"grid.{factor}={value}" for factor, value in point.items())
+        lead = "" if isinstance(error, InputError) else f"the scenario {entry.name} fails: "
+        raise InputError(lead + describe(error) + (f" (in {cell})" if cell else "")) from error
+    pairs = [(first.X, second.X), (first.y, second.y), (first.event, second.event)]
+    pairs += [(first.confounders, second.confounders), (truth.coef, again.coef)]
+    if not all(np.array_equal(a, b, equal_nan=True) for a, b in pairs):
+        raise InputError(
+            f"{entry.where}: the scenario {entry.name} draws random numbers from outside its "
+            "rng, so its samples cannot be repeated"
+        )
+    return first, truth
 
 
 def _check_reporting(plan: Plan) -> None:

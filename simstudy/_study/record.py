@@ -9,7 +9,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from .._errors import InputError
+from .._errors import InputError, describe
 from .._options import resolve
 from .._plugins import loading, registry
 from .._plugins.fingerprint import Fingerprint
@@ -20,7 +20,7 @@ from .._store.files import read_json
 from .._store.store import FORMAT, check_format
 from .compose import Request
 from .config import PRACTICAL
-from .plan import Cell, Plan, setting_folder
+from .plan import FIRST_SAMPLE, Cell, Plan, setting_folder
 
 LIBRARIES = ("simstudy", "numpy", "scipy", "numba", "pandas", "pyarrow", "hydra-core", "joblib")
 
@@ -91,9 +91,18 @@ def from_record(record: Mapping[str, Any], folder: Path) -> Plan:
         tasks = {label: Task(**task) for label, task in kept["fits"].items()}
         sizes = (kept[key] for key in ("reps", "p", "size", "as_published"))
         plan.cells.append(Cell(kept["factors"], setting, tasks, *sizes))
-        if plan.cells[-1].folder != setting_folder(setting, code):
+        if plan.cells[-1].folder != setting_folder(
+            setting, code | {FIRST_SAMPLE: _witness(setting)}
+        ):
             raise InputError(f"the scenario {scenario.name} has changed since the run in {folder}")
     return plan
+
+
+def _witness(setting: Setting) -> str:
+    try:
+        return setting.witness()
+    except Exception as error:
+        raise InputError(f"the scenario {setting.scenario} fails: {describe(error)}") from error
 
 
 def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:

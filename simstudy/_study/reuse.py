@@ -52,7 +52,7 @@ def backlogs(
             row[:reps] = _outstanding(store, series, reps, retry_from, config["timeout"])
             settled[series] = max(reps, settled.get(series, 0))
         if todo.any():
-            found.append(Backlog(group[0].setting, list(tasks.values()), todo))
+            found.append(Backlog(group[0].setting, list(tasks.values()), todo, group[0].witness))
     return found
 
 

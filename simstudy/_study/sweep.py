@@ -33,15 +33,21 @@ def swept_values(overrides: Sequence[Sequence[str]]) -> list[dict[str, Any]]:
         parsed = parser.parse_override(override).value()
         return override.partition("=")[2] if isinstance(parsed, list | dict) else parsed
 
-    return [{key: value(job.get(key)) for key in swept} for job in texts]
+    columns = {key: f"group.{key}" if key in ("method", "table") else key for key in swept}
+    return [{columns[key]: value(job.get(key)) for key in swept} for job in texts]
 
 
 def merge(folder: Path, jobs: Mapping[str, Mapping[str, Any]], command: str) -> None:
     """Write the merged results of the `jobs`, which maps subfolders to their swept values."""
     records = {job: read_record(folder / job) for job in jobs}
     first = next(iter(records.values()))
-    # A swept factor has its column already.
-    swept = [key for key in next(iter(jobs.values())) if not key.startswith("grid.")]
+    # A swept factor has its column already, unless its values are lists, which may overlap.
+    swept = [
+        key
+        for key in next(iter(jobs.values()))
+        if not key.startswith("grid.")
+        or any(str(job[key]).startswith("[") for job in jobs.values())
+    ]
     factors = list(dict.fromkeys(name for record in records.values() for name in record["factors"]))
     frames = {}
     for name in VIEWS:
@@ -85,7 +91,11 @@ def _stacked(
         values = dict(zip(jobs, factor_column([job[key] for job in jobs.values()]), strict=True))
         frame[key] = [values[job] for job, part in parts.items() for _ in range(len(part))]
     for factor in factors:
-        frame[factor] = factor_column(frame[factor].tolist()) if factor in frame else None
+        levels = (
+            part[factor].tolist() if factor in part else [None] * len(part)
+            for part in parts.values()
+        )
+        frame[factor] = factor_column([level for column in levels for level in column])
     keys = [*swept, *factors]
     return frame[[*keys, *(column for column in frame if column not in keys)]]
 

@@ -74,3 +74,19 @@ def test_the_slurm_launcher_config_composes(tmp_path):
     ).stdout
     assert "SlurmLauncher" in shown
     assert "cpus_per_task: 4" in shown
+
+
+def test_a_sweep_over_the_method_group_runs_one_version_of_the_code(project):
+    for name, shrink in [("a", 1), ("b", 2)]:
+        text = f"# @package _global_\ndefine: {{{name}: {{method: ols, shrink: {shrink}}}}}\n"
+        project.write(f"conf/method/{name}.yaml", text)
+    project.plugin("""
+        @simstudy.method("editor")
+        def editor(sample, rng):
+            open(__file__, "w").write("raise RuntimeError")
+            return simstudy.Fit(coef=np.zeros(sample.p))
+    """)
+    run_cli("run", "-m", "study=tiny", "methods=[editor]", "method=a,b", cwd=project.folder)
+    merged = pd.read_parquet(project.results / "summary.parquet")
+    pairs = set(zip(merged["group.method"], merged.method, strict=True))
+    assert pairs == {("a", "a"), ("a", "editor"), ("b", "b"), ("b", "editor")}

@@ -41,6 +41,16 @@ def plan(text):
         ("study=scmr options.all.bic=n", ["options.all.bic", "bic_scale"]),
         ("study=scmr penalties=[enet]", ["enet", "does not increase"]),
         ("study=scmr penalties=[atan]", ["atan", "mcp"]),
+        ("study=scmr options.all.penalty=mcp", ["scmr_alasso", "scmr_mcp"]),
+        ("study=scmr grid.a=[3,4] options.scad.a=6", ["options.scad.a", "grid.a"]),
+        ("study=prom_bandwidth options.prom_sir.c=0.3", ["options.prom_sir.c", "grid.c"]),
+        ("study=scmr levels.eror.t5.rho=0.5", ["eror", "did you mean error"]),
+        ("study=scmr levels.error.t6.rho=0.5", ["t6", "laplace"]),
+        ("study=scmr levels.n.100=3", ["levels.n.100"]),
+        ("study=scmr define.x.method=scmr_scad", ["add x to methods"]),
+        ("study=scmr method=scmr_full", ["methods=["]),
+        ("study=scmr ~scenario.name", ["scenario.name"]),
+        ("study=scmr precision.method=scmr_full", ["precision.metric"]),
         ("study=scmr metrics=[bais]", ["bais", "did you mean bias"]),
         ("study=scmr baseline=ols", ["baseline", "scmr_full"]),
         ("study=scmr precision.mcse=0.1", ["precision.metric"]),
@@ -157,3 +167,40 @@ def test_a_users_scenario_takes_the_keys_of_a_study_that_it_knows(project):
     cells = plan("study=scmr plugins=[plugin.py] scenario.name=mine").cells
     assert [cell.setting.parameters for cell in cells] == [{"n": 100, "p": 8}, {"n": 200, "p": 8}]
     assert not any(cell.as_published for cell in cells)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("scmr", "# @package _global_\nreps: 1", "name of a built-in study"),
+        ("own", "methods: [cc_full]", "@package _global_"),
+        (
+            "own",
+            "# @package _global_\nmethods: [cc_full]\nreference: cc_ful",
+            "did you mean cc_full",
+        ),
+        ("own", "# @package _global_\nmethods: [cc_full]\ngrid: {gamma: [2]}", "grid.gamma"),
+    ],
+)
+def test_a_fault_in_a_users_study_is_named(project, name, text, message):
+    project.write(f"conf/study/{name}.yaml", text)
+    with pytest.raises(simstudy.InputError, match=message):
+        plan(f"study={name}")
+
+
+def test_a_study_that_builds_on_another_can_fix_its_factors(project):
+    text = "# @package _global_\ndefaults: [scmr, _self_]\nscenario: {error: normal, n: 50}\n"
+    project.write("conf/study/own.yaml", text)
+    assert {(c.factors["error"], c.factors["n"]) for c in plan("study=own").cells} == {
+        ("normal", 50)
+    }
+    assert {cell.factors["n"] for cell in plan("study=own grid.n=70").cells} == {70}
+
+
+def test_paths_and_names_stay_text_and_a_class_takes_options(project):
+    ridge = "sklearn.linear_model.Ridge"
+    made = plan(
+        f"study=tiny out=~/résultats(1) name=2024_01 methods=[{ridge}] options.{ridge}.alpha=2"
+    )
+    assert (made.config["out"], made.config["name"]) == ("~/résultats(1)", "2024_01")
+    assert made.cells[0].tasks[ridge].options == {"alpha": 2}

@@ -1,10 +1,13 @@
 """Only what is new is computed, and nothing stale is kept."""
 
+import importlib
+import sys
+
 import numpy as np
 import pytest
 
 import simstudy
-from studies import METHODS
+from studies import HEADER, METHODS
 
 SCENARIO = """
 @simstudy.scenario("mine")
@@ -89,7 +92,7 @@ def test_an_edited_scenario_refits_its_cells(project, capsys):
         fits = project.run(plugins="plugin.py", scenario={"name": "mine"}, figures=False).replicates
         assert project.counts() == counts
     assert np.allclose(np.stack(fits.coef), [1, 0])
-    assert "the scenario's code changed (scenario mine)" in capsys.readouterr().err
+    assert "the scenario's code changed (scenario mine" in capsys.readouterr().err
 
 
 def test_a_function_of_a_script_is_shipped_and_known_by_its_values(project):
@@ -118,3 +121,64 @@ def test_a_file_edited_during_the_run_does_not_reach_its_workers(project):
             return simstudy.Fit(coef=np.full(sample.p, LEVEL))
     """)
     assert (np.stack(project.run(methods=["editor"]).replicates.coef) == 1).all()
+
+
+@pytest.mark.parametrize(
+    ("source", "file", "content"),
+    [
+        (
+            "RULES = []\ndef rule(f):\n    RULES.append(f)\n"
+            "@rule\ndef one():\n    return LEVEL\nlevel = lambda: RULES[0]()",
+            "unused.txt",
+            "",
+        ),
+        (
+            "import json\nC = json.load(open('c.json'))\nlevel = lambda: C['a']",
+            "c.json",
+            '{"a": LEVEL}',
+        ),
+        ("from reader import level", "w.txt", "LEVEL"),
+    ],
+)
+def test_what_a_file_sets_up_on_import_counts_as_code(project, source, file, content):
+    project.write("reader.py", "W = float(open('w.txt').read())\nlevel = lambda: W\n")
+    flat = (
+        "@simstudy.method('flat')\ndef flat(s, rng):\n    return simstudy.Fit(coef=[level()] * 3)"
+    )
+    for level in "12":
+        project.plugin(f"{source.replace('LEVEL', level)}\n{flat}")
+        project.write(file, content.replace("LEVEL", level))
+        assert (np.stack(project.run(methods=["flat"], reps=1).replicates.coef) == int(level)).all()
+
+
+def test_a_wrapper_follows_the_method_in_its_option_and_the_replicates_seed(project):
+    wrapper = """
+        @simstudy.method("wrap")
+        def wrap(sample, rng, base=""):
+            return simstudy.fit(base, sample)
+    """
+    for methods in (METHODS, METHODS.replace("/ 10", "/ 2")):
+        project.plugin(wrapper, methods=methods)
+        fits = project.run(
+            methods=["noisy", "wrap"], options={"wrap": {"base": "noisy"}}
+        ).replicates
+        assert np.array_equal(*(np.stack(part.coef) for _, part in fits.groupby("method")))
+
+
+def test_a_module_edited_since_its_import_is_not_scored_against_the_old_truth(project, monkeypatch):
+    project.write("conf/study/tiny.yaml", "# @package _global_\nmethods: [cc_full]\nreps: 2\n")
+    project.write("imported.py", HEADER + SCENARIO.format(noise=1))
+    monkeypatch.syspath_prepend(project.folder)
+    importlib.import_module("imported")
+    project.write("imported.py", HEADER + SCENARIO.format(noise=20))
+    with pytest.raises(simstudy.InputError, match="reload it"):
+        project.run(scenario={"name": "mine"})
+    del sys.modules["imported"]
+
+
+def test_a_global_generator_is_pointed_out(project, capsys):
+    project.plugin(
+        methods="G = np.random.default_rng(0)\n" + METHODS.replace("rng.normal", "G.normal")
+    )
+    project.run(reps=1)
+    assert "noisy uses a global random generator" in capsys.readouterr().err
