@@ -105,6 +105,8 @@ def _equation(sample: Sample, weight_floor: float) -> _Equation:
     pattern = monotone_pattern(Z)
     if np.isnan(Z).any(axis=1).all():
         raise FitError("there is no complete case")
+    if sample.n <= sample.p + 1:
+        raise FitError(f"too few cases: {sample.p} covariates need more than {sample.p + 1}")
     if np.ptp(sample.y) == 0:
         raise FitError("the response is constant")
     if (constant := np.nanmin(sample.X, axis=0) == np.nanmax(sample.X, axis=0)).any():

@@ -100,6 +100,12 @@ def _unpenalised(sample: Sample, support: tuple[bool, ...] | None = None) -> _Un
     gram = columns @ columns.T / sample.n
     if np.linalg.eigvalsh(gram).min(initial=1) < 1e-10:
         raise FitError("the covariates are collinear, so there is no unpenalised fit")
+    seen = columns[:, sample.event] - columns[:, sample.event].mean(axis=1, keepdims=True)
+    if np.linalg.eigvalsh(seen @ seen.T / events).min(initial=1) < 1e-10:
+        raise FitError(
+            "among the events the covariates are collinear or one is constant, as in a group "
+            "without events, so an effect is unidentified"
+        )
     centred = sample.y - sample.y.mean()
     coefs = np.linalg.solve(gram, columns @ centred / sample.n)[None]
     noise = max(np.std(centred - coefs[0] @ columns), 1e-3 * np.std(centred))

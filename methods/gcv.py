@@ -86,6 +86,8 @@ def choose_by_gcv(
             lambdas = quadratic.lambda_grid(
                 linear, candidate, n_lambda, ratio=ratio, start=start, initial=initial
             )
+            if candidate.adaptive:
+                lambdas = _continued(lambdas, candidate, float(error))
         else:
             lambdas = np.array([lam])
         coefs, status = solve(candidate, lambdas)
@@ -97,3 +99,15 @@ def choose_by_gcv(
     if not choices:
         raise FitError("GCV is not finite at any lam")
     return min(choices, key=lambda choice: choice.gcv)
+
+
+def _continued(lambdas: Array, penalty: Penalty, error: float) -> Array:
+    """The grid, continued until a coefficient of one standard error is shrunk by a tenth of it.
+
+    An adaptive penalty weighs most on the weak variables, but the strongest sets the grid's range.
+    """
+    if len(lambdas) < 2 or not error > 0:
+        return lambdas
+    longer = lambdas[-1] * (lambdas[-1] / lambdas[-2]) ** np.arange(3 * len(lambdas))
+    needed = np.count_nonzero(penalty.derivative(error, longer, error) > 0.1 * error)
+    return np.concatenate([lambdas, longer[1 : needed + 1]])

@@ -19,6 +19,7 @@ from .kaplan_meier import kaplan_meier
 from .solvers import simplex
 
 LAMBDA_RANGE = 1e-4
+MOST_SPANS = 4  # of that range, when effects differ by orders of magnitude
 EXTRAPOLATED_SHARE = 0.1
 
 
@@ -107,10 +108,16 @@ class RedistributedLoss:
         for candidate in penalty.candidates():
             self.minimise(w, np.zeros(p - 1, dtype=bool))
             largest = candidate.smallest_lambda(self._simplex.slopes[1:] / n, initial, initial)
-            lambdas = largest * np.geomspace(1, LAMBDA_RANGE, n_lambda)
-            weights = n * candidate.derivative(initial, lambdas[:, None], initial)
-            coefs = self._simplex.solve_many(np.column_stack([np.zeros(n_lambda), weights])).coef
-            selections.append(Selection(candidate, lambdas, coefs, self.score_bic(w, coefs)))
+            for spans in range(1, MOST_SPANS + 1):
+                lambdas = largest * np.geomspace(1, LAMBDA_RANGE**spans, spans * (n_lambda - 1) + 1)
+                weights = n * candidate.derivative(initial, lambdas[:, None], initial)
+                coefs = self._simplex.solve_many(np.insert(weights, 0, 0.0, axis=1)).coef
+                sbic = self.score_bic(w, coefs)
+                # Stop unless a larger model than the last, with a score of zero, could still win.
+                size = 1 + np.count_nonzero(coefs[-1, 1:])
+                if size == p or (size + 1) * np.log(n) >= sbic.min():
+                    break
+            selections.append(Selection(candidate, lambdas, coefs, sbic))
         return min(selections, key=lambda selection: selection.sbic.min())
 
     def score_bic(self, w: Array, coefs: Array) -> Array:

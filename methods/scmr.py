@@ -35,6 +35,7 @@ Search = Literal["grid", "exact"]
 
 _ADAPTIVE_LASSO = Penalty("alasso", alasso, adaptive=True)
 _DECADES = 4
+_MOST_SPANS = 4  # of that many decades, when effects or units differ by orders of magnitude
 
 
 @simstudy.method("scmr", penalty="alasso", concave_only=True)
@@ -64,8 +65,8 @@ def scmr(
         loss divided by n or by the number of events.
     search
         "grid" tries `n_lambda` values, evenly spaced in log λ, from the smallest that selects
-        nothing down by a factor of 10⁴. "exact" tries every solution on the path, and needs a
-        derivative that is proportional to λ.
+        nothing down by a factor of 10⁴, and goes on if a smaller λ could still win. "exact" tries
+        every solution on the path, and needs a derivative that is proportional to λ.
     bootstrap
         Resamples for the standard errors. Each has its own Ĝ and β̃, and the chosen λ.
     """
@@ -160,13 +161,21 @@ def _penalised(
     loss = max(full.loss, 1e-10 * n * np.abs(sample.y).max(), np.finfo(float).tiny)
     sigma = loss / (n if bic_scale == "n" else full.n_events)
 
+    def criterion(path: _Path) -> Array:
+        return 2 * path.losses / sigma + math.log(n) * np.count_nonzero(path.thetas[:, 1:], axis=1)
+
     choices = []
     for candidate in penalty.candidates():
         if search == "exact":
             path = _exact_path(full, candidate, n)
         else:
-            path = _grid_path(full, candidate, n, n_lambda)
-        bic = 2 * path.losses / sigma + math.log(n) * np.count_nonzero(path.thetas[:, 1:], axis=1)
+            for spans in range(1, _MOST_SPANS + 1):
+                path = _grid_path(full, candidate, n, n_lambda, spans)
+                # Stop unless a larger model than the last, at the full fit's loss, could still win.
+                larger = np.count_nonzero(path.thetas[-1, 1:]) + 1
+                if 2 * full.loss / sigma + math.log(n) * larger >= criterion(path).min():
+                    break
+        bic = criterion(path)
         choices.append((bic.min(), path, np.flatnonzero(bic <= bic.min() * (1 + 1e-11))))
     bic, path, ties = min(choices, key=lambda choice: choice[0])
     # One solution holds over a range of λ. The bootstrap gets the middle of that range.
@@ -196,10 +205,11 @@ def _weights(full: FullFit, penalty: Penalty, n: int, lam: Array | float, theta:
     return full.with_intercept(n * penalty.derivative(initial, lam, initial))
 
 
-def _grid_path(full: FullFit, penalty: Penalty, n: int, n_lambda: int) -> _Path:
+def _grid_path(full: FullFit, penalty: Penalty, n: int, n_lambda: int, spans: int) -> _Path:
     initial = np.abs(full.theta[1:])
     largest = penalty.smallest_lambda(full.null_slopes / n, initial, initial)
-    lambdas = largest * 10 ** (-_DECADES * np.arange(n_lambda) / max(n_lambda - 1, 1))
+    steps = np.arange(spans * (n_lambda - 1) + 1)
+    lambdas = largest * 10 ** (-_DECADES * steps / max(n_lambda - 1, 1))
     weights = _weights(full, penalty, n, lambdas[:, None], full.theta)
     fits = full.null_solver.copy().solve_many(weights)
     return _Path(penalty, lambdas, fits.coef, fits.loss)

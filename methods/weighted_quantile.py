@@ -65,6 +65,11 @@ def _weights(sample: Sample, naive: bool) -> Array:
     return np.ones(sample.n) if naive else censoring_weights(sample)
 
 
+def _nearly_collinear(design: Array) -> bool:
+    unit = design / np.linalg.norm(design, axis=0)
+    return bool(np.linalg.eigvalsh(unit.T @ unit)[0] < 1e-10)
+
+
 @shared
 def full_fit(sample: Sample, model: Model) -> FullFit:
     """Minimise L over the intercept and all the model's covariates."""
@@ -72,6 +77,12 @@ def full_fit(sample: Sample, model: Model) -> FullFit:
     event = weights > 0
     if not event.any():
         raise FitError("every case is censored")
+    if weights.mean() < model.tau - 1e-12:  # the mass of the Kaplan–Meier curve
+        warnings.warn(
+            f"the Kaplan-Meier curve stops short of the {model.tau:g}-quantile, so the censoring "
+            "leaves it unidentified and the fit is biased towards early times",
+            stacklevel=2,
+        )
     X = sample.X[event] if model.columns is None else sample.X[event][:, model.columns]
     weights, n_events = 2 * weights[event], len(X)
     # Centring at observed values keeps a covariate such as a date from mimicking the intercept,
@@ -88,6 +99,11 @@ def full_fit(sample: Sample, model: Model) -> FullFit:
     if aliased.any():
         warnings.warn(
             "the events' design is rank deficient: coefficients that cannot be identified are 0",
+            stacklevel=2,
+        )
+    elif _nearly_collinear(design):
+        warnings.warn(
+            "the events' covariates are nearly collinear, so their coefficients are unreliable",
             stacklevel=2,
         )
     slopes = np.where(aliased, 0.0, null_solver.slopes[1:])

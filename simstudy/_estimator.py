@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -233,4 +234,7 @@ def fit(
     if seed is not None:
         fresh._entropy = (checked("seed", seed, Count),)
     mask = None if support is None else np.asarray(support) != 0
-    return Estimator(method, options)(fresh, mask)
+    estimator = Estimator(method, options)
+    if sample.confounders.size and not (estimator.traits["confounders"] or "unadjusted" in method):
+        warnings.warn(f"{method} does not adjust for the sample's confounders", stacklevel=2)
+    return estimator(fresh, mask)

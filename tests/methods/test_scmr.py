@@ -123,6 +123,7 @@ def test_one_resample_gives_no_errors(sample):
         assert simstudy.fit("scmr_full", sample, bootstrap=1).se is None
 
 
+@pytest.mark.filterwarnings("ignore:the Kaplan-Meier curve stops short")
 def test_too_few_events(sample):
     few = Sample(sample.X, sample.y, np.arange(sample.n) % 30 == 0)
     with pytest.warns(UserWarning, match="rank deficient"):
