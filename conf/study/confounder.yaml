@@ -1,11 +1,10 @@
 # @package _global_
 defaults:
-  - optional /table: confounder
+  - /table: confounder
   - override /scenario/design: ar1_normal_06
   - override /scenario/censoring: uniform_model
   - _self_
 
-study_name: confounder
 title: "Low-dimensional confounder adjustment and high-dimensional penalized estimation, Tables 1-2"
 paper: confounder
 reps: 1000

@@ -6,7 +6,6 @@ defaults:
   - override /scenario/censoring: exponential_time
   - _self_
 
-study_name: dependent_censoring
 title: "PIPW against PROM as censoring comes to depend on the covariates"
 paper: null
 reps: 500

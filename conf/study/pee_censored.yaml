@@ -1,12 +1,11 @@
 # @package _global_
 defaults:
-  - optional /table: pee_censored
+  - /table: pee_censored
   - override /scenario/design: ar1_normal
   - override /scenario/error: normal
   - override /scenario/censoring: uniform_model
   - _self_
 
-study_name: pee_censored
 title: "Penalized Buckley-James estimation (Johnson, Lin and Zeng 2008), Tables 1-2"
 paper: pee
 reps: 1000

@@ -1,11 +1,10 @@
 # @package _global_
 defaults:
-  - optional /table: pee_missing
+  - /table: pee_missing
   - override /scenario/design: ar1_normal
   - override /scenario/error: normal
   - _self_
 
-study_name: pee_missing
 title: "Penalized estimation with missing covariates (Johnson, Lin and Zeng 2008), Table 3"
 paper: pee
 reps: 1000

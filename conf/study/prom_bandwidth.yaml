@@ -6,7 +6,6 @@ defaults:
   - override /scenario/censoring: uniform_model
   - _self_
 
-study_name: prom_bandwidth
 title: "Censored quantile regression at fixed bandwidths (Wang, Zhou and Li 2013), Table 3"
 paper: prom
 reps: 500

@@ -6,7 +6,6 @@ defaults:
   - override /scenario/censoring: uniform_model
   - _self_
 
-study_name: prom_example1
 title: "Variable selection for censored quantile regression (Wang, Zhou and Li 2013), Tables 1-2"
 paper: prom
 reps: 500

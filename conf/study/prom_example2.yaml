@@ -6,7 +6,6 @@ defaults:
   - override /scenario/censoring: uniform_model
   - _self_
 
-study_name: prom_example2
 title: "Censored quantile regression with 100 covariates (Wang, Zhou and Li 2013), Tables 4-5"
 paper: prom
 reps: 500

@@ -5,7 +5,6 @@ defaults:
   - override /scenario/censoring: uniform_time
   - _self_
 
-study_name: scmr
 title: "Sparse censored median regression (Shows, Lu and Zhang 2010), Tables 1-4"
 paper: scmr
 reps: 100

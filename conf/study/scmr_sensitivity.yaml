@@ -5,7 +5,6 @@ defaults:
   - override /scenario/censoring: uniform_time
   - _self_
 
-study_name: scmr_sensitivity
 title: "Sparse censored median regression under dependent censoring (Shows, Lu and Zhang 2010), Tables 5-6"
 paper: scmr
 reps: 100

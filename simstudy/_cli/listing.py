@@ -8,8 +8,8 @@ import textwrap
 from collections.abc import Mapping
 from typing import Any, Literal, get_args, get_origin
 
-from .._errors import unknown
-from .._estimator import Parts
+from .._errors import FitError, InputError, unknown
+from .._estimator import Estimator, Parts
 from .._options import REQUIRED, Option
 from .._plugins import loading, registry
 
@@ -48,6 +48,14 @@ def _item(name: str, *paragraphs: str) -> None:
         lead = " " * 24
 
 
+def _usable(method: str) -> bool:
+    try:
+        Estimator(method, {})
+    except (InputError, FitError):
+        return False
+    return True
+
+
 def _methods() -> None:
     for name, entry in registry.entries("method").items():
         options = Parts.find(name, {}).options
@@ -55,7 +63,7 @@ def _methods() -> None:
         family = ""
         if entry.traits["penalty"]:
             names = (f"{name}_{penalty}" for penalty in registry.entries("penalty"))
-            family = f"By penalty: {', '.join(names)}."
+            family = f"By penalty: {', '.join(filter(_usable, names))}."
         _item(name, entry.about, _options(shown), family)
 
 

@@ -14,7 +14,7 @@ from simstudy._study.compose import compose
 from simstudy._study.plan import make_plan
 from studies import assert_identical
 
-SCMR = ("study=scmr", "reps=300", "figures=false")
+SCMR = ("study=scmr", "figures=false")
 
 
 def command(folder, *overrides):
@@ -80,7 +80,8 @@ def cheap(sample, rng, factor=1):
     return simstudy.Fit(coef=factor * sample.X.T @ sample.y / sample.n)
 """
     )
-    settings = ["study=tiny", "methods=[cheap]", "grid.n=30", "grid.factor=[1,2,3,4]", "jobs=2"]
+    settings = ["study=tiny", "methods=[a,b,c,d]", "grid.n=30", "jobs=2"]
+    settings += [f"define.{name}={{method:cheap,factor:{k}}}" for k, name in enumerate("abcd", 1)]
     measured = {}
     for fits in (100_000, 1_000_000):
         measured[fits] = command(project.folder, *settings, f"reps={fits // 4}", f"out={fits}")

@@ -123,10 +123,9 @@ def test_one_resample_gives_no_errors(sample):
         assert simstudy.fit("scmr_full", sample, bootstrap=1).se is None
 
 
-@pytest.mark.filterwarnings("ignore:the Kaplan-Meier curve stops short")
 def test_too_few_events(sample):
     few = Sample(sample.X, sample.y, np.arange(sample.n) % 30 == 0)
-    with pytest.warns(UserWarning, match="rank deficient"):
+    with pytest.warns(match="stops short"), pytest.warns(match="rank deficient"):
         fit = simstudy.fit("scmr_full", few)
     np.testing.assert_allclose(fit.predict(few.X[few.event]), few.y[few.event])
     with pytest.warns(UserWarning), pytest.raises(FitError, match="more events"):
