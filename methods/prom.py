@@ -12,7 +12,7 @@ from __future__ import annotations
 
 import warnings
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.random import Generator
@@ -21,13 +21,15 @@ from numpy.typing import NDArray
 import simstudy
 from simstudy import Fit, FitError, Sample
 from simstudy._contracts import Array, Mask
-from simstudy._options import Count, Level, Positive, PositiveCount
+from simstudy._options import Count, Level, Positive, PositiveCount, Range
 from simstudy._penalty import Penalty
 
 from .beran import KernelOrder
 from .bic_selection import resampled_errors
 from .prom_weights import Smoothing, Weights, estimate_weights
 from .redistribution import RedistributedLoss
+
+Share = Annotated[float, Range(0, 1, "(]")]
 
 _PENALISED: dict[str, Any] = {
     "penalty": "alasso",
@@ -47,6 +49,7 @@ def prom_sir(
     kernel_order: KernelOrder | None = None,
     late_weight: Literal[0, 1] = 1,
     n_lambda: PositiveCount = 200,
+    grid_top: Share = 1.0,
     bootstrap: Count = 0,
 ) -> Fit:
     """Censored quantile regression by redistribution of mass, on SIR indices.
@@ -61,9 +64,11 @@ def prom_sir(
         By default 4 for q ≤ 2, and 8 above.
     late_weight
         The mass that stays with a case censored after its estimated τ-quantile.
+    grid_top
+        The largest λ, as a share of the smallest that selects nothing.
     """
     smoothing = Smoothing("sir", q, c, kernel_order, late_weight)
-    return _penalised(sample, rng, smoothing, tau, penalty, n_lambda, bootstrap)
+    return _penalised(sample, rng, smoothing, tau, penalty, n_lambda, grid_top, bootstrap)
 
 
 @simstudy.method("prom_sir_qhat", **_PENALISED)
@@ -76,11 +81,12 @@ def prom_sir_qhat(
     kernel_order: KernelOrder | None = None,
     late_weight: Literal[0, 1] = 1,
     n_lambda: PositiveCount = 200,
+    grid_top: Share = 1.0,
     bootstrap: Count = 0,
 ) -> Fit:
     """prom_sir, with the number of indices chosen by SIR's chi-square test."""
     return prom_sir(
-        sample, rng, penalty, tau, None, c, kernel_order, late_weight, n_lambda, bootstrap
+        sample, rng, penalty, tau, None, c, kernel_order, late_weight, n_lambda, grid_top, bootstrap
     )
 
 
@@ -95,11 +101,12 @@ def prom_mave(
     kernel_order: KernelOrder | None = None,
     late_weight: Literal[0, 1] = 1,
     n_lambda: PositiveCount = 200,
+    grid_top: Share = 1.0,
     bootstrap: Count = 0,
 ) -> Fit:
     """Censored quantile regression by redistribution of mass, on hazard-based MAVE indices."""
     smoothing = Smoothing("mave", q, c, kernel_order, late_weight)
-    return _penalised(sample, rng, smoothing, tau, penalty, n_lambda, bootstrap)
+    return _penalised(sample, rng, smoothing, tau, penalty, n_lambda, grid_top, bootstrap)
 
 
 @simstudy.method("prom_oracle_sir", oracle=True)
@@ -143,13 +150,14 @@ def _penalised(
     tau: float,
     penalty: Penalty,
     n_lambda: int,
+    grid_top: float,
     bootstrap: int,
 ) -> Fit:
     everything = np.ones(sample.p, dtype=bool)
     _require_design(sample, everything)
     weights = estimate_weights(sample, smoothing, tau, everything)
     loss = RedistributedLoss(sample.X, sample.y, sample.event, tau)
-    path = loss.select(weights.w, penalty, n_lambda)
+    path = loss.select(weights.w, penalty, n_lambda, grid_top)
     selected = path.coefs[path.best, 1:] != 0
     fit = _refit(sample, rng, loss, weights, selected, bootstrap)
     if not selected.any() and sample.p > sample.n / 4:

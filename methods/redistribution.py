@@ -96,11 +96,12 @@ class RedistributedLoss:
         loss = (residuals * (self.tau - (residuals < 0)) * (self.event & ~training)).sum(axis=2)
         return np.where(np.isnan(loss), np.inf, loss)
 
-    def select(self, w: Array, penalty: Penalty, n_lambda: int) -> Selection:
+    def select(self, w: Array, penalty: Penalty, n_lambda: int, top: float = 1.0) -> Selection:
         """Minimise the loss + n Σⱼ q(|β̃ⱼ|, λ)|βⱼ| (equation 2.8) over a grid of λ.
 
-        β̃ is the unpenalised estimate, and the intercept is free. The grid starts at the smallest
-        λ that selects nothing. Of the penalty's candidates, that with the least SBIC is returned.
+        β̃ is the unpenalised estimate, and the intercept is free. The grid starts at `top` times
+        the smallest λ that selects nothing. Of the penalty's candidates, that with the least SBIC
+        is returned.
         """
         n, p = self.design.shape
         initial = np.abs(self.minimise(w)[1:])
@@ -109,7 +110,8 @@ class RedistributedLoss:
             self.minimise(w, np.zeros(p - 1, dtype=bool))
             largest = candidate.smallest_lambda(self._simplex.slopes[1:] / n, initial, initial)
             for spans in range(1, MOST_SPANS + 1):
-                lambdas = largest * np.geomspace(1, LAMBDA_RANGE**spans, spans * (n_lambda - 1) + 1)
+                steps = np.geomspace(1, LAMBDA_RANGE**spans, spans * (n_lambda - 1) + 1)
+                lambdas = top * largest * steps
                 weights = n * candidate.derivative(initial, lambdas[:, None], initial)
                 coefs = self._simplex.solve_many(np.insert(weights, 0, 0.0, axis=1)).coef
                 sbic = self.score_bic(w, coefs)

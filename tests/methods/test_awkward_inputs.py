@@ -55,3 +55,12 @@ def test_ignored_confounders_are_pointed_out():
     X, noise = draw(50)
     with pytest.warns(UserWarning, match="does not adjust"):
         simstudy.fit("scmr_full", Sample(X[:, 1:], noise, confounders=X[:, 0]))
+
+
+def test_grid_top_starts_the_path_below_the_empty_model():
+    X, noise = draw(100)
+    sample = Sample(X, X[:, 0] + noise)
+    whole, cut = (simstudy.fit("prom_sir", sample, grid_top=top).path for top in (1, 0.3))
+    assert cut[0][0] == pytest.approx(0.3 * whole[0][0])
+    assert cut[1][0].any()
+    assert not whole[1][0].any()
