@@ -78,7 +78,7 @@ class Fingerprint:
         }
         for path, source in sorted(imported.items()):
             name = f"{path.parent.name}/{path.name}" if path.name == "__init__.py" else path.name
-            data = usage.computed_data(syntax(source).body, live.get(path, {}))
+            data = usage.computed_data(syntax(source).body, live[path]) if path in live else []
             hashed = digest("".join([source_digest(source), *data]))
             while self.code.setdefault(name, hashed) != hashed:
                 name += "'"

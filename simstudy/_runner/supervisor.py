@@ -31,6 +31,8 @@ ONE_THREAD = dict.fromkeys(
     ),
     "1",
 )
+# glibc otherwise gives each fit's work arrays back to the system, and faults them in again.
+KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(64 << 20)}
 STARTS = 3  # tries at starting a process
 
 Sink = Callable[[str, Row], None]
@@ -60,7 +62,7 @@ class _Child:
             [sys.executable, "-c", program],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env=os.environ | ONE_THREAD,
+            env=KEEP_MEMORY | os.environ | ONE_THREAD,
             start_new_session=True,  # Ctrl-C is the supervisor's to handle
         ).result()
         pipes: Any = self.process

@@ -1,15 +1,15 @@
 """What the framework costs. These use wall time, and need an idle machine with two cores."""
 
+import pickle
 import subprocess
+import sys
 import time
 
 import numpy as np
 import pandas as pd
 import psutil
-import pytest
 
 from peers import COMMAND, run_cli
-from simstudy._estimator import Estimator
 from simstudy._study.compose import compose
 from simstudy._study.plan import make_plan
 from studies import assert_identical
@@ -30,46 +30,44 @@ def command(folder, *overrides):
     return time.perf_counter() - start, peak
 
 
-@pytest.fixture(scope="module")
-def serial(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("serial")
-    run_cli("run", *SCMR, "reps=1", "out=warm", cwd=folder)
-    return command(folder, *SCMR, "jobs=1")[0], folder / "results/scmr"
+BARE_LOOP = """
+import pickle, sys
+import numpy as np
+from simstudy._estimator import Estimator
+
+cells = pickle.load(open(sys.argv[1], "rb"))
+estimates = []
+for setting, tasks, reps in cells:
+    estimators = [Estimator(task.method, task.options) for task in tasks]
+    for replicate in range(reps):
+        sample, truth = setting.draw(replicate)
+        estimates.append([estimator(sample, truth.support).coef for estimator in estimators])
+np.save(sys.argv[2], estimates)
+"""
 
 
-def test_a_stored_run_against_a_bare_loop(serial, record):
+def test_a_stored_run_against_a_bare_loop_and_two_workers_against_one(tmp_path, record):
+    """Each is a process from start to end. They take turns, and the best of three counts."""
     cells = make_plan(compose(SCMR)).cells
-    tasks = cells[0].tasks
-    estimators = {label: Estimator(task.method, task.options) for label, task in tasks.items()}
-
-    def loop(reps):
-        draws = (cell.setting.draw(replicate) for cell in cells for replicate in range(reps))
-        return [
-            {k: e(sample, truth.support).coef for k, e in estimators.items()}
-            for sample, truth in draws
-        ]
-
-    loop(1)
-    start = time.perf_counter()
-    fits = loop(cells[0].reps)
-    bare = time.perf_counter() - start
-    stored = pd.read_parquet(serial[1] / "replicates.parquet")
-    for label in tasks:
-        assert np.array_equal(
-            np.stack(stored[stored.method == label].coef), [f[label] for f in fits]
-        )
-    record(
-        "scmr, whole command", ours=serial[0], peer="bare loop", peer_value=bare, target=1 / 1.15
-    )
-
-
-def test_two_workers_against_one(serial, tmp_path, record):
-    seconds, _ = command(tmp_path, *SCMR, "jobs=2")
-    summaries = (
-        pd.read_parquet(f / "summary.parquet") for f in (serial[1], tmp_path / "results/scmr")
-    )
-    assert_identical(*summaries)
-    record("scmr, two workers", ours=seconds, peer="one worker", peer_value=serial[0], target=1.8)
+    work = [(cell.setting, list(cell.tasks.values()), cell.reps) for cell in cells]
+    (tmp_path / "work").write_bytes(pickle.dumps(work))
+    run_cli("run", *SCMR, "reps=1", "out=warm", cwd=tmp_path)
+    times = []
+    for turn in range(3):
+        start = time.perf_counter()
+        subprocess.run([sys.executable, "-c", BARE_LOOP, "work", "bare"], cwd=tmp_path, check=True)
+        bare = time.perf_counter() - start
+        stored = [command(tmp_path, *SCMR, f"jobs={j}", f"out={j}-{turn}")[0] for j in (1, 2)]
+        times.append([bare, *stored])
+    bare, one, two = np.min(times, axis=0)
+    fits = pd.read_parquet(tmp_path / "1-0/scmr/replicates.parquet")
+    for label, coefs in zip(
+        cells[0].tasks, np.load(tmp_path / "bare.npy").swapaxes(0, 1), strict=True
+    ):
+        assert np.array_equal(np.stack(fits[fits.method == label].coef), coefs)
+    assert_identical(*(pd.read_parquet(tmp_path / f"{j}-0/scmr/summary.parquet") for j in (1, 2)))
+    record("scmr, a stored run", ours=one, peer="a bare loop", peer_value=bare, target=1 / 1.15)
+    record("scmr, two workers", ours=two, peer="one worker", peer_value=one, target=1.8)
 
 
 def test_a_million_cheap_fits(project, record):
