@@ -22,7 +22,7 @@ def made_up(*keys):
 
 
 def study_config(name, **changes):
-    config = {}
+    config = {"study_name": name}
     for group in ("study", "table"):
         config |= OmegaConf.to_container(OmegaConf.load(str(CONF / group / f"{name}.yaml")))
     return config | {"figures": False} | changes
