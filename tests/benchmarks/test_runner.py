@@ -52,13 +52,20 @@ def test_a_stored_run_against_a_bare_loop_and_two_workers_against_one(tmp_path, 
     work = [(cell.setting, list(cell.tasks.values()), cell.reps) for cell in cells]
     (tmp_path / "work").write_bytes(pickle.dumps(work))
     run_cli("run", *SCMR, "reps=1", "out=warm", cwd=tmp_path)
-    times = []
-    for turn in range(3):
+
+    def seconds(*program):  # with no watch on memory, whose polling would slow the run
         start = time.perf_counter()
-        subprocess.run([sys.executable, "-c", BARE_LOOP, "work", "bare"], cwd=tmp_path, check=True)
-        bare = time.perf_counter() - start
-        stored = [command(tmp_path, *SCMR, f"jobs={j}", f"out={j}-{turn}")[0] for j in (1, 2)]
-        times.append([bare, *stored])
+        subprocess.run(program, cwd=tmp_path, check=True, stdout=subprocess.DEVNULL)
+        return time.perf_counter() - start
+
+    times = [
+        [
+            seconds(sys.executable, "-c", BARE_LOOP, "work", "bare"),
+            *(seconds(*COMMAND, "run", *SCMR, f"jobs={j}", f"out={j}-{turn}") for j in (1, 2)),
+        ]
+        for turn in range(3)
+    ]
+    print(np.round(times, 1))
     bare, one, two = np.min(times, axis=0)
     fits = pd.read_parquet(tmp_path / "1-0/scmr/replicates.parquet")
     for label, coefs in zip(
