@@ -42,6 +42,8 @@ def _split(argv: list[str]) -> tuple[list[str], list[str], str | None]:
 
 def main(argv: list[str]) -> int:
     flags, overrides, folder = _split(argv)
+    if {"-h", "--help", "--hydra-help"} & set(flags):
+        overrides = ["study=scmr"]  # Hydra composes a config before it shows its help
     folders = config_folders(folder)
     command = shlex.join(["simstudy", "run", *argv])
     code: dict[Path, bytes] = {}

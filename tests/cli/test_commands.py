@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from peers import run_cli
+from simstudy._cli import COMMANDS
 from studies import METHODS, assert_identical
 
 
@@ -45,6 +46,11 @@ def test_bad_input_gives_one_line_and_does_no_work(tmp_path, arguments):
     assert done.returncode == 2
     assert len(done.stderr.splitlines()) == 1, done.stderr
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_every_command_has_help(tmp_path, command):
+    assert f"usage: simstudy {command}" in run_cli(command, "--help", cwd=tmp_path).stdout
 
 
 def test_hydra_shows_the_config(tmp_path):
