@@ -175,8 +175,8 @@ def _penalised(
                 larger = np.count_nonzero(path.thetas[-1, 1:]) + 1
                 if 2 * full.loss / sigma + math.log(n) * larger >= criterion(path).min():
                     break
-        bic = criterion(path)
-        choices.append((bic.min(), path, np.flatnonzero(bic <= bic.min() * (1 + 1e-11))))
+        bics = criterion(path)
+        choices.append((bics.min(), path, np.flatnonzero(bics <= bics.min() * (1 + 1e-11))))
     bic, path, ties = min(choices, key=lambda choice: choice[0])
     # One solution holds over a range of λ. The bootstrap gets the middle of that range.
     best = ties[len(ties) // 2]
