@@ -165,7 +165,7 @@ def test_parquet_with_typed_columns_and_an_index(tmp_path):
         (b"PK\x03\x04" + bytes(99), "not a readable .xlsx"),
         (b"PAR1\x15" + bytes(99), "damaged Parquet"),
         (b"\x89PNG\x01\x02", "is it a CSV"),
-        (gzip.compress(CLEAN.encode())[:30], "cannot read"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:30], "cannot read"),
     ],
 )
 def test_a_broken_file_is_explained(tmp_path, content, message):
