@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -38,6 +39,11 @@ def canonical(value: Any, *, exact: bool = False) -> str:
         return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(item))
 
     return json.dumps(plain(value), sort_keys=True, default=address_free)
+
+
+def changed_keys(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
+    """The keys whose values differ between two mappings."""
+    return [key for key in {**old, **new} if canonical(old.get(key)) != canonical(new.get(key))]
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from .._plugins import loading, registry
 from .._plugins.fingerprint import Fingerprint
 from .._plugins.sources import digest
 from .._runner.work import Task
-from .._setting import Setting, canonical
+from .._setting import Setting, changed_keys
 from .._store.files import read_json
 from .._store.store import FORMAT, check_format
 from .compose import Request
@@ -107,5 +107,5 @@ def _witness(setting: Setting) -> str:
 
 def differences(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
     """The keys in which two configs differ, leaving aside how they were run."""
-    keys = [key for key in new if key not in PRACTICAL]
-    return [key for key in keys if canonical(old.get(key)) != canonical(new[key])]
+    changed = changed_keys(old, new)
+    return [key for key in new if key in changed and key not in PRACTICAL]

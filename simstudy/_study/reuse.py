@@ -9,7 +9,7 @@ import numpy as np
 
 from .._contracts import Mask
 from .._runner.schedule import Backlog
-from .._setting import canonical
+from .._setting import changed_keys
 from .._store.store import WINDOW, Store
 from .._store.tables import equal, numbers
 from .plan import Cell, Plan
@@ -56,15 +56,11 @@ def backlogs(
     return found
 
 
-def _changed(old: Mapping[str, Any], new: Mapping[str, Any]) -> list[str]:
-    return [key for key in {**old, **new} if canonical(old.get(key)) != canonical(new.get(key))]
-
-
 def _reasons(plan: Plan, store: Store, name: str) -> Iterator[str]:
     about = plan.about[name]
     if "/" not in name:
         for other in store.newest(f"{name.partition('-')[0]}-*")[:1]:
-            changed = _changed((store.about(other) or {}).get("code", {}), about["code"])
+            changed = changed_keys((store.about(other) or {}).get("code", {}), about["code"])
             yield f"Refitting cells: the scenario's code changed ({', '.join(changed)})."
         return
     others = (
@@ -72,12 +68,12 @@ def _reasons(plan: Plan, store: Store, name: str) -> Iterator[str]:
     )
     earlier = [old for old in map(store.about, others) if old and old["label"] == about["label"]]
     if earlier:
-        old = min(earlier, key=lambda old: len(_changed(old["options"], about["options"])))
+        old = min(earlier, key=lambda old: len(changed_keys(old["options"], about["options"])))
         causes = [
             f"option {key} changed from {old['options'].get(key)} to {about['options'].get(key)}"
-            for key in _changed(old["options"], about["options"])
+            for key in changed_keys(old["options"], about["options"])
         ]
-        if code := _changed(old["code"], about["code"]):
+        if code := changed_keys(old["code"], about["code"]):
             causes.append(f"its code changed ({', '.join(code)})")
         if old["revision"] != about["revision"]:
             causes.append("this version of simstudy computes it differently")

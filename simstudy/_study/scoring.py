@@ -21,10 +21,6 @@ from .plan import Cell
 BLOCK_NUMBERS = 4_000_000  # in the samples of one block
 
 
-class MissingFits(InputError):
-    """The store lacks fits that a run's folder refers to."""
-
-
 @dataclass(eq=False)
 class Block:
     """Consecutive replicates of a cell. All mappings are by method."""
@@ -45,7 +41,7 @@ def blocks(cell: Cell, store: Store) -> Iterator[Block]:
         for label, task in cell.tasks.items():
             tables[label] = store.read(task.series, start // WINDOW, merge=True).slice(0, count)
             if not np.array_equal(numbers(tables[label], "replicate"), start + np.arange(count)):
-                raise MissingFits(f"{store.root} lacks fits of {label}; run the study again")
+                raise InputError(f"{store.root} lacks fits of {label}; run the study again")
         for offset in range(0, count, step):
             yield _block(
                 cell, {label: table.slice(offset, step) for label, table in tables.items()}
