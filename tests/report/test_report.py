@@ -6,6 +6,7 @@ import sys
 from html.parser import HTMLParser
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from omegaconf import OmegaConf
 from rich.cells import cell_len
@@ -95,6 +96,42 @@ def test_a_run_prints_about_a_screen_and_names_the_rest(study_config, make_folde
     assert len(text.splitlines()) <= 50
     assert "SCMR-A" in text
     assert "also prints table2, table3, table4" in " ".join(text.split())
+
+
+SMALL = {"grid": {"n": [10, 20]}, "methods": ["a", "b"], "metrics": ["fp"], "figures": False}
+
+
+def change_cells(folder, **columns):
+    pd.read_parquet(folder / "cells.parquet").assign(**columns).to_parquet(folder / "cells.parquet")
+
+
+@pytest.mark.parametrize(("reps", "listed"), [([100, 100], False), ([50, 100], True)])
+def test_cells_are_listed_only_if_the_list_tells_something(reps, listed, make_folder):
+    folder = make_folder(SMALL)
+    change_cells(folder, reps=reps, censoring_achieved=0.0)
+    write_report(folder)
+    for text in (screen(folder), Page((folder / "report.html").read_text()).text):
+        assert ("Replicates" in text) is listed
+
+
+@pytest.mark.parametrize("title", [None, "A small study"])
+def test_the_terminal_prints_the_title_once(title, make_folder):
+    folder = make_folder(SMALL | {"title": title, "metrics": ["fp", "bias"]})
+    text = screen(folder)
+    assert text.split("\n\n")[0].strip() == (title or folder.name)
+    assert "table1" not in text
+    assert "table2: Bias, by term" in text
+
+
+def test_the_terminal_explains_marks_and_splits_once(make_folder):
+    folder = make_folder(SMALL | {"methods": [*"abcd"], "metrics": ["fp", "bias"], "baseline": "a"})
+    change_cells(folder, split_overlap=0.5)
+    text = " ".join(screen(folder).split())
+    assert text.count("*: the best") == text.count("splits of one data set") == 1
+
+
+def test_a_table_without_marks_does_not_explain_them(make_folder):
+    assert "the best" not in screen(make_folder(SMALL | {"baseline": "a"}))
 
 
 def test_the_terminal_takes_no_name_for_markup(hostile, make_folder):

@@ -16,7 +16,7 @@ from ..tables.arrange import Arrangement
 from ..tables.choose import ChosenTables, choose_tables, default_layout
 from ..tables.layout import ColumnGroup
 from ..tables.table import Table
-from ..tables.tabulate import MARKS
+from ..tables.tabulate import MARKS, SPLITS
 from ..text import count, in_ascii, plain
 
 MOST_LINES, MOST_ROWS = 45, 24  # of the tables after a run; `simstudy report` prints them all
@@ -74,21 +74,29 @@ def _differences(run: RunFolder, tables: list[Arrangement], whole: bool) -> Tabl
     return tabulate.differences(Arrangement(run, layout, run.cells, methods))
 
 
+def _captioned(run: RunFolder, table: Table, first: bool) -> Table:
+    """A table under the name of its file. The run's title, printed just above, is not repeated."""
+    repeated = first and table.caption == run.flagged(run.title)
+    return replace(table, caption="" if repeated else f"{table.name}: {table.caption}")
+
+
 def _tables(screen: Screen, run: RunFolder, found: ChosenTables, whole: bool) -> list[str]:
     """Print the first table, the differences and what else fits; return the names of the rest."""
-    tables = [tabulate.values(table) for table in found.main]
-    tables = [replace(table, caption=f"{table.name}: {table.caption}") for table in tables]
+    tables = [_captioned(run, tabulate.values(t), t is found.main[0]) for t in found.main]
     differences = _differences(run, found.main, whole)
-    tables += [*filter(None, [differences]), overview.cells(run)]
+    tables += filter(None, [differences, overview.cells(run)])
     if run.agreement and whole:
         tables += [overview.agreement(run, by) for by in ("table", "metric")]
     room, rest = MOST_LINES, []
+    said: set[str] = set()  # The long notes that hold for every table are printed once.
     for table in tables:
         shown = table if whole else table.head(MOST_ROWS)
-        lines = screen.table_lines(shown)
+        notes = tuple(note for note in shown.notes if note not in said)
+        lines = screen.table_lines(replace(shown, notes=notes))
         if whole or len(lines) <= room or table is tables[0] or table is differences:
             screen.whole(*lines)
             room -= len(lines)
+            said |= {MARKS, SPLITS}.intersection(notes)
         else:
             rest.append(table.name)
     return rest

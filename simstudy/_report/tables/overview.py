@@ -28,8 +28,11 @@ def _percent(share: float | None) -> str:
     return f"{100 * share:.1f}%" if share is not None and finite(share) else DASH
 
 
-def cells(run: RunFolder) -> Table:
-    """Each cell's replicates, and the censoring and missingness that its samples had."""
+def cells(run: RunFolder) -> Table | None:
+    """Each cell's replicates, and the censoring and missingness that its samples had.
+
+    There is no table if it would only repeat one number of replicates.
+    """
     labels, records = Labels(run), run.cell_records
     shares = {
         heading: name
@@ -39,6 +42,8 @@ def cells(run: RunFolder) -> Table:
         )
         if any((record.get(name) or 0) > 0 for record in records.values())
     }
+    if not shares and len({record["reps"] for record in records.values()}) <= 1:
+        return None
     rows = [
         [
             *(labels.level(factor, level) for factor, level in run.at(cell).items()),
@@ -48,8 +53,8 @@ def cells(run: RunFolder) -> Table:
         for cell, record in records.items()
     ]
     header = [*map(labels, run.factors), "Replicates", *shares]
-    caption = "Cells" + (f", with the achieved share of {' and '.join(shares).lower()} cases")
-    caption = run.flagged(caption if shares else "Cells")
+    caption = f"Cells, with the achieved share of {' and '.join(shares).lower()} cases"
+    caption = run.flagged(caption if shares else "Replicates in each cell")
     return text_table("cells", caption, header, rows, stub=len(run.factors))
 
 

@@ -17,8 +17,8 @@ from .arrange import Arrangement, Slot
 from .table import Column, Entry, Mark, Row, Table
 
 MARKS = (
-    "Bold: the best of its cell, oracles aside. Underlined: not distinguishable from it by a "
-    "paired test. Neither is shown where most methods would be marked."
+    "Bold: the best of its cell, oracles aside. Underlined: a paired test cannot tell it from the "
+    "best. A cell has no marks if most of its methods would have one."
 )
 SPLITS = (
     "The replicates are splits of one data set, so Monte Carlo errors are conditional on that data "
@@ -181,7 +181,7 @@ def _table(
         notes.append(SPLITS)
     if any(slot.group is None for slot in table.slots):
         notes.append("Failed: fits that gave no estimate, which the other columns leave out.")
-    if fill in (_values, _mcse) and table.shown() & table.run.ranking.keys() and not table.folded:
+    if any(entry.mark in ("best", "tied") for column in columns for entry in column):
         notes.append(MARKS)
     notes += remarks(table.run, table.labels, set(table.fitted))
     whole = Table(
