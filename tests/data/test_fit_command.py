@@ -204,6 +204,16 @@ def test_no_flag_is_ignored(fit, flags, message):
         fit(flags)
 
 
+def test_only_the_counts_of_failures_that_happened_are_printed(fit, capsys):
+    @simstudy.method("counting")
+    def counting(sample, rng):
+        tuning = {"lam": 0, "n_lambda_failed": 0, "bootstrap_failed": 2}
+        return simstudy.Fit(coef=np.ones(sample.p), tuning=tuning)
+
+    fit("--method counting --covariates karno,age")
+    assert "Tuning: lam = 0, bootstrap_failed = 2\n" in capsys.readouterr().out
+
+
 def test_a_methods_message_uses_the_files_names(fit):
     @simstudy.method("fussy")
     def fussy(sample, rng):

@@ -140,8 +140,9 @@ def report(analysis: Analysis, command: Sequence[str], folder: Path) -> None:
     else:
         _add_tables(outputs, analysis, footnotes)
     print(*footnotes, sep="\n")
-    if fit.tuning:
-        print("Tuning:", ", ".join(f"{key} = {value:.4g}" for key, value in fit.tuning.items()))
+    tuning = {k: value for k, value in fit.tuning.items() if value or not k.endswith("_failed")}
+    if tuning:
+        print("Tuning:", ", ".join(f"{key} = {value:.4g}" for key, value in tuning.items()))
     for name, value in fit.values.items():
         print(f"{name} = {first_few(f'{number:.4g}' for number in np.ravel(value))}")
     for warning in analysis.warnings:
