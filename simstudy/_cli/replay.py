@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import traceback
 from pathlib import Path
+from types import TracebackType
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from .._plan.plan import Cell, Plan
 
 MOST_TERMS = 25  # beyond which only the true and the selected are printed
+_FRAMEWORK = ("simstudy._cli.", "simstudy._core.")
 
 
 def main(argv: list[str]) -> int:
@@ -73,12 +75,20 @@ def main(argv: list[str]) -> int:
             truth = truth._at(task.tau)
             result = Estimator(task.method, task.options)(sample, truth.support)
     except Exception as error:
-        traceback.print_exc()
+        traceback.print_exception(type(error), error, _from_the_plugin(error))
         if arguments.pdb:
             pdb.post_mortem(error.__traceback__)
         return FAILED
     _print(result, sample, truth)
     return 0
+
+
+def _from_the_plugin(error: Exception) -> TracebackType | None:
+    """The traceback without the framework's calls that lead to the method, if it got that far."""
+    step = error.__traceback__
+    while step and step.tb_frame.f_globals.get("__name__", "").startswith(_FRAMEWORK):
+        step = step.tb_next
+    return step or error.__traceback__
 
 
 def _same(value: object, text: str) -> bool:

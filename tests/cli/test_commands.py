@@ -1,3 +1,4 @@
+import re
 import shutil
 import subprocess
 import sys
@@ -84,6 +85,18 @@ def test_replay_repeats_a_fit_and_exports_its_data(project):
     data = pd.read_csv("data.csv")
     coef = np.linalg.lstsq(np.c_[np.ones(40), data[["x1", "x2", "x3"]]], data.y)[0][1:]
     assert np.allclose(coef, fits.coef[40, "ols", 3])
+
+
+def test_replay_starts_a_traceback_at_the_users_method(project):
+    project.plugin("""
+        @simstudy.method("broken")
+        def broken(sample, rng):
+            raise ValueError("no good")
+        """)
+    run_cli("run", "study=tiny", "methods=[ols,broken]", "jobs=1", cwd=project.folder, check=False)
+    shown = run_cli("replay", project.results, cwd=project.folder, check=False).stderr
+    assert re.findall(r", in (\w+)", shown) == ["broken"]
+    assert "ValueError: no good" in shown
 
 
 def test_new_never_overwrites(tmp_path):
