@@ -8,7 +8,7 @@ extra_css: [docs/site.css]
 theme: {name: readthedocs, highlightjs: false, navigation_depth: 2}
 markdown_extensions:
   - md_in_html
-  - pymdownx.highlight: {noclasses: true}
+  - pymdownx.highlight: {noclasses: true, pygments_lang_class: true}
   - pymdownx.superfences
   - toc:
       toc_depth: 3

@@ -31,7 +31,7 @@ NEEDS = re.compile(r"^<!-- needs: (\S+) -->$", re.M)
 #: Lines of output that depend on the speed of the machine and on its cache.
 PROGRESS = re.compile(r"(Compiling the solvers .*|[\w :]+fits: [\d,]+ of .* left)\n")
 NO_OUTPUT = re.compile(
-    r'<div class="highlight"[^>]*><pre[^>]*><span></span><code>\s*</code>.*?</div>'
+    r'<div class="[^"]*highlight"[^>]*><pre[^>]*><span></span><code>\s*</code>.*?</div>'
 )
 
 _folders: list[tempfile.TemporaryDirectory[str]] = []
