@@ -23,6 +23,8 @@ from simstudy._core import registry
 from simstudy._core.options import REQUIRED, Option, describe
 from simstudy._core.parts import Parts
 
+PARAMETERS = "Parameters\n----------\n"
+
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
@@ -47,11 +49,13 @@ def _built_in(kind: registry.Kind) -> dict[str, Any]:
 
 
 def _with_options(title: str, about: str, options: Mapping[str, Option]) -> str:
-    """A heading, a sentence, and a table of options that opens on a click."""
+    """A heading, some Markdown, and a table of options that opens on a click."""
     rows = [[f"`{k}`", _value(o.default), _prose(describe(o.hint))] for k, o in options.items()]
     table = _table(["Name", "Default", "Allowed values"], rows)
-    details = f'<details markdown="1"><summary>Options</summary>\n\n{table}\n\n</details>'
-    return f"### `{title}`\n\n{_prose(about)}\n\n{details if rows else ''}\n"
+    details = (
+        f'<details markdown="1"><summary>Options and defaults</summary>\n\n{table}\n\n</details>'
+    )
+    return f"### `{title}`\n\n{about}\n\n{details if rows else ''}\n"
 
 
 def methods() -> str:
@@ -61,14 +65,25 @@ def methods() -> str:
         options = Parts.find(name, {}).options
         shown = {key: o for key, o in options.items() if key != "screen" or o.default is not None}
         title = f"{name}_<penalty>" if plugin.traits.penalty else name
-        parts.append(_with_options(title, plugin.about, shown))
+        parts.append(_with_options(title, _prose(plugin.about), shown))
     return "\n".join(parts)
 
 
+def _described(plugin: Any) -> str:
+    """A docstring's paragraphs, and its parameters as a table."""
+    text, _, parameters = (inspect.getdoc(plugin.function) or "").partition(PARAMETERS)
+    rows = [
+        [re.sub(r"(\w+)", r"`\1`", names), " ".join(meaning.split())]
+        for names, meaning in re.findall(r"(?m)^(\S.*)\n((?: .*\n?)+)", parameters)
+    ]
+    table = _table(["Parameter", "Meaning"], ([names, _prose(about)] for names, about in rows))
+    return f"{_prose(text)}\n\n{table if rows else ''}"
+
+
 def scenarios() -> str:
-    """Every built-in scenario, with its parameters."""
-    found = _built_in("scenario").items()
-    return "\n".join(_with_options(name, plugin.about, plugin.options) for name, plugin in found)
+    """Every built-in scenario, with its parameters. The others refer to those of the default."""
+    found = sorted(_built_in("scenario").items(), key=lambda item: item[0] != "regression")
+    return "\n".join(_with_options(name, _described(p), p.options) for name, p in found)
 
 
 def short_list(kind: registry.Kind) -> str:
