@@ -17,6 +17,8 @@ from .risk_sets import Index, RiskSets
 _SMALLEST_TOTAL = 1e-280
 #: Beside a hazard that is larger by this much on the log scale, another is lost in rounding.
 _NEGLIGIBLE = 45.0
+#: The information is computed this many rows at a time, each band only as far as the diagonal.
+_BAND = 48
 
 
 @routine
@@ -176,8 +178,12 @@ def information(columns: Array, chosen: Index, sets: RiskSets, state: Array) -> 
             mean[e] /= totals[e]
         for e in range(len(sets.mass)):
             mean[e] *= np.sqrt(sets.mass[e])
-    matrix, between = np.dot(scaled, scaled.T), np.dot(means, means.T)
-    for a in range(m):
-        for b in range(m):
-            matrix[a, b] = (matrix[a, b] - between[a, b]) / n
+    matrix = np.empty((m, m))
+    for first in range(0, m, _BAND):
+        stop = min(first + _BAND, m)
+        within = np.dot(scaled[first:stop], scaled[:stop].T)
+        between = np.dot(means[first:stop], means[:stop].T)
+        for a in range(first, stop):
+            for b in range(a + 1):
+                matrix[a, b] = matrix[b, a] = (within[a - first, b] - between[a - first, b]) / n
     return matrix

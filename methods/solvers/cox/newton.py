@@ -2,7 +2,8 @@
 
 Each step hands a quadratic model to `descent.descend`. The model covers only a working set, the
 variables that are non-zero or about to be, and its Hessian is kept for as long as it gives fast
-progress. The gradient is always exact, and so is the answer.
+progress. A large problem keeps it longer still, by the means in `hessian`. The gradient is always
+exact, and so is the answer.
 """
 
 from __future__ import annotations
@@ -21,6 +22,7 @@ from ..quadratic.model import (
     working_set,
     write_model,
 )
+from .hessian import Stored, lasting_hessian, update_hessian
 from .likelihood import evaluate_at, information, score
 from .risk_sets import RiskSets
 
@@ -50,6 +52,7 @@ def newton_grid(
     columns: Array,
     free: int,
     sets: RiskSets,
+    stored: Stored,
     tables: Array,
     coefs: Array,
     logliks: Array,
@@ -67,10 +70,11 @@ def newton_grid(
     with over `most` penalised non-zeros are not tried; if `warm`, they are copies of it.
 
     `tol` bounds the violation of the optimality conditions. If `wary`, a row is given up once it
-    runs away towards a monotone likelihood. `greedy` is passed on to `descend`.
+    runs away towards a monotone likelihood. `greedy` is passed on to `descend`. `stored`
+    keeps a Hessian from one call to the next.
     """
     p, n = columns.shape
-    model, tried = np.empty((2, p)), 0
+    model, tried, large = np.empty((2, p)), 0, len(stored.covered) > 0
     for level in range(len(coefs)):
         logliks[level], converged[level] = -np.inf, False
     state, trial_state = np.empty((4, n + 1)), np.empty((4, n + 1))
@@ -94,6 +98,7 @@ def newton_grid(
             score(columns, state, gradient)
         rows, tried = table_for(table, free, chosen), level + 1
         previous, fresh, begun, overflows = np.inf, False, count_selected(coef, 0), 0
+        patient = True
         for _ in range(MAX_STEPS):
             signed = largest_violation(table, free, coef, gradient, member)
             violation = abs(signed)
@@ -104,12 +109,20 @@ def newton_grid(
                 wary and _runs_away(sets, loglik, count_selected(coef, 0), begun)
             ):
                 break
-            if not fresh and (signed < 0 or violation > _SLOW * previous):
+            slow = violation > _SLOW * previous
+            if slow and large and patient and violation < previous:  # an update may mend it
+                slow = patient = False
+            if not fresh and (signed < 0 or slow):
                 chosen = working_set(table, free, coef, gradient, member)
-                hessian = information(columns, chosen, sets, state)
+                if large and len(chosen) ** 2 > 2 * p:  # it costs several steps
+                    chosen, hessian, fresh = lasting_hessian(
+                        stored, slow, columns, free, sets, table, state, gradient, member
+                    )
+                else:
+                    hessian, fresh = information(columns, chosen, sets, state), True
                 for a in range(len(chosen)):
                     hessian[a, a] = max(hessian[a, a], 0.0) + _DAMPING
-                rows, work, fresh = table_for(table, free, chosen), workspace(len(chosen)), True
+                rows, work = table_for(table, free, chosen), workspace(len(chosen))
             previous = violation
             part, linear = model[0, : len(chosen)], model[1, : len(chosen)]
             size = write_model(hessian, chosen, coef, gradient, part, linear)
@@ -126,10 +139,13 @@ def newton_grid(
             reached = evaluate_at(columns, sets, trial, trial_state)
             overflows += reached == -np.inf
             if (reached - loglik) / n - rise >= -1e-15 * max(n, 100):  # rounding grows with n
-                for j in range(p):
-                    coef[j] = trial[j]
+                step, before = part, linear  # their room is free again
+                for a, j in enumerate(chosen):
+                    step[a], before[a], coef[j] = trial[j] - coef[j], gradient[j], trial[j]
                 loglik, state, trial_state, fresh = reached, trial_state, state, False
                 score(columns, state, gradient)
+                if large:
+                    update_hessian(hessian, chosen, step, before, gradient, work)
             elif fresh:
                 # Halving a step need not lower a concave penalty; a stiffer model must do so.
                 for a in range(len(chosen)):

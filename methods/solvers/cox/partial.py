@@ -10,6 +10,7 @@ from simstudy.toolkit import Array, Mask
 
 from ..column_penalty import ColumnPenalty
 from ..pieces import Derivative, solve_exactly
+from .hessian import NO_STORAGE
 from .likelihood import evaluate, information
 from .newton import newton_grid
 from .risk_sets import Index, sort_cases, weighted
@@ -83,7 +84,7 @@ class PartialLikelihood:
         return int((shares < COLLAPSED).sum())
 
     def _solve(self, tables: Array, coefs: Array, warm: bool, most: int) -> tuple[Array, Mask]:
-        data = self.columns, self.free, self.sets
+        data = self.columns, self.free, self.sets, NO_STORAGE
         found = np.empty(len(coefs)), np.empty(len(coefs), dtype=bool)
         newton_grid(*data, tables, coefs, *found, warm, most, TOLERANCE, False, False)
         return found

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -12,9 +13,11 @@ from simstudy.toolkit import Array, Mask
 
 from ..column_penalty import Solutions, Task
 from ..dense import Dense
+from ..jit import kernel
 from ..pieces import no_penalty
 from ..smooth import SmoothPart
 from ..working_set import TOLERANCE, Index, Outcome, Regression
+from .hessian import NO_STORAGE, Stored, storage_for
 from .likelihood import evaluate, information, log_likelihoods
 from .newton import newton_grid
 from .partial import AMPLE
@@ -66,7 +69,7 @@ class CoxRegression(Regression):
         return np.abs(residuals @ self.x)
 
     def _restrict(self, columns: Index) -> Hazards:
-        return Hazards(self, np.ascontiguousarray(self._gather(columns).T))
+        return Hazards(self, _transposed(self.x, self.rows, columns))
 
     def _dense(self, columns: Index) -> Dense:
         return Dense(self, self._gather(columns), self.misfit, 0.1 * TOLERANCE)
@@ -74,7 +77,7 @@ class CoxRegression(Regression):
     def is_regular(self, coef: Array) -> bool:
         """Whether the information in the non-zeros of `coef` is plainly far from singular."""
         used, state = np.flatnonzero(coef), np.empty((4, len(self.rows) + 1))
-        columns = np.ascontiguousarray(self._gather(used).T)
+        columns = _transposed(self.x, self.rows, used)
         if not len(used) or evaluate(columns, self.sets, coef[used], state) == -np.inf:
             return not len(used)
         matrix = information(columns, np.arange(len(used)), self.sets, state)
@@ -103,6 +106,10 @@ class Hazards(SmoothPart):
     whole: CoxRegression
     columns: Array
 
+    @cached_property
+    def _stored(self) -> Stored:
+        return storage_for(self.columns)
+
     def run(self, table: Array, coefs: Array, warm: bool, most: int) -> Mask:
         """See `SmoothPart`."""
         rows = Solutions(coefs, np.zeros(len(coefs)), np.zeros(len(coefs), dtype=bool))
@@ -112,7 +119,8 @@ class Hazards(SmoothPart):
 
     def solve(self, table: Array, rows: Solutions, task: Task) -> int:
         """See `working_set.Part`."""
-        data, tolerance = (self.columns, 0, self.whole.sets), TOLERANCE * task.slack
+        stored = NO_STORAGE if task.unshrunk else self._stored
+        data, tolerance = (self.columns, 0, self.whole.sets, stored), TOLERANCE * task.slack
         found = rows.coefs, np.empty(len(table)), rows.converged
         return newton_grid(
             *data, table, *found, task.warm, task.most, tolerance, task.unshrunk, task.greedy
@@ -126,3 +134,14 @@ class Hazards(SmoothPart):
         """See `SmoothPart`."""
         intercepts, misfit = np.zeros(len(coefs)), self.whole.misfit
         return Outcome(coefs, intercepts, converged, lambda: misfit(coefs @ self.columns)[1])
+
+
+@kernel()
+def _transposed(x: Array, rows: Index, columns: Index) -> Array:
+    """``x[rows][:, columns].T``, copied a few rows at a time so that they stay in the cache."""
+    out = np.empty((len(columns), len(rows)))
+    for first in range(0, len(rows), 32):
+        for a, j in enumerate(columns):
+            for i in range(first, min(first + 32, len(rows))):
+                out[a, i] = x[rows[i], j]
+    return out

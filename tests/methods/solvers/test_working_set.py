@@ -136,6 +136,22 @@ def test_any_penalty_is_stationary_whichever_other_lambdas_are_asked_for(loss, n
         np.testing.assert_allclose(coefs, path.coefs[some], atol=1e-5)
 
 
+@pytest.mark.parametrize("name", ["lasso", "alasso", "mcp", "enet"])
+def test_a_stored_hessian_changes_no_solution_of_the_cox_model(monkeypatch, name):
+    data = Data("cox", (300, 40))
+    data.x[:, 4], start = 0.0, data.start()
+    slope = bound(name, np.abs(start), np.r_[1, 2, 0, np.inf, np.ones(data.p - 4)])
+    lambdas = grid(name) / 4
+    expected = data.problem().path(slope, lambdas, start, data.p).coefs
+    monkeypatch.setattr("simstudy.methods.solvers.cox.hessian.LARGE", 0)
+    problem = data.problem()
+    for some in (slice(None), slice(1, None, 3)):  # the second call finds a Hessian in store
+        path = problem.path(slope, lambdas[some], start, data.p)
+        assert path.converged.all()
+        np.testing.assert_allclose(path.coefs, expected[some], atol=1e-6)
+    assert name == "alasso" or problem.all_columns._stored.covered.sum() > 20
+
+
 @pytest.mark.needs("R:glmnet")
 def test_the_wide_lasso_equals_glmnet():
     squares, cox, lambdas = Data("squares", "wide"), Data("cox", "wide"), grid("lasso")
