@@ -1,6 +1,7 @@
 """Outside programs that tests and benchmarks compare against or drive."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -13,19 +14,30 @@ import numpy as np
 R_PRELUDE = """
 arguments <- commandArgs(TRUE)
 invisible(list2env(jsonlite::fromJSON(arguments[1]), globalenv()))
-# The least CPU time of one call of f, over three rounds of at least 0.3 seconds each.
-seconds <- function(f) min(replicate(3, {
-  calls <- 0
-  start <- sum(proc.time()[1:2])
-  repeat {
-    f()
-    calls <- calls + 1
-    spent <- sum(proc.time()[1:2]) - start
-    if (spent >= 0.3) break
+# The least CPU time of one call of f, over three rounds of at least 0.15 seconds each.
+# If a call takes over two seconds, one round is enough.
+seconds <- function(f) {
+  least <- Inf
+  for (round in 1:3) {
+    calls <- 0
+    start <- sum(proc.time()[1:2])
+    repeat {
+      f()
+      calls <- calls + 1
+      spent <- sum(proc.time()[1:2]) - start
+      if (spent >= 0.15) break
+    }
+    least <- min(least, spent / calls)
+    if (least > 2) break
   }
-  spent / calls
-}))
+  least
+}
 """
+
+
+def rscript(package):
+    """The R for a package. A variable such as $GLMNET_RSCRIPT names one that is not on the PATH."""
+    return os.environ.get(f"{package.upper()}_RSCRIPT", "Rscript") if package else "Rscript"
 
 
 @cache
@@ -33,12 +45,17 @@ def available(program):
     """Whether a program is on the PATH or, for "R:name", an R package is installed."""
     if not program.startswith("R:"):
         return shutil.which(program) is not None
-    probe = f"quit(status = !all(c('jsonlite', '{program[2:]}') %in% .packages(TRUE)))"
-    return available("Rscript") and subprocess.run(["Rscript", "-e", probe]).returncode == 0
+    package = program.removeprefix("R:")
+    probe = f"quit(status = !all(c('jsonlite', '{package}') %in% .packages(TRUE)))"
+    r = rscript(package)
+    return available(r) and subprocess.run([r, "-e", probe]).returncode == 0
 
 
-def run_r(code, **data):
-    """Run R code with `data` as its variables. Its last value, a list, comes back as arrays."""
+def run_r(code, package=None, /, **data):
+    """Run R code with `data` as its variables. Its last value, a list, comes back as arrays.
+
+    If a `package` is given, `rscript` decides which R runs it.
+    """
     with tempfile.TemporaryDirectory() as folder:
         script, given, answer = (Path(folder, name) for name in ("run.R", "in.json", "out.json"))
         given.write_text(json.dumps({key: np.asarray(v).tolist() for key, v in data.items()}))
@@ -46,7 +63,8 @@ def run_r(code, **data):
             f"{R_PRELUDE}\nanswer <- {{\n{code}\n}}\n"
             "jsonlite::write_json(answer, arguments[2], digits = I(17), auto_unbox = TRUE)\n"
         )
-        done = subprocess.run(["Rscript", script, given, answer], capture_output=True, text=True)
+        command = [rscript(package), script, given, answer]
+        done = subprocess.run(command, capture_output=True, text=True)
         if done.returncode:
             raise RuntimeError(f"R failed:\n{done.stderr}")
         return {key: np.asarray(value) for key, value in json.loads(answer.read_text()).items()}

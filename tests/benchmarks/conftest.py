@@ -1,4 +1,15 @@
-"""Benchmarks record ratios to a peer. They assert that answers are right, never fast."""
+"""Benchmarks record ratios to a peer. They assert that answers are right, never fast.
+
+A case is skipped if its peer is missing. R packages are taken from the ``Rscript`` on the PATH,
+and these variables name peers that are installed elsewhere. An R that is named needs jsonlite too.
+
+    GLMNET_RSCRIPT           an Rscript with glmnet, such as conda-forge's r-glmnet 5
+    GRPREG_RSCRIPT           an Rscript with grpreg
+    SIMDESIGN_RSCRIPT        an Rscript with SimDesign
+    ADELIE_PYTHON            a Python with adelie
+    SIMSTUDY_PYTHON_<commit> a Python with that release, which spares compiling it
+    SIMSTUDY_PEER            the command of another version, for the rebuild of all papers
+"""
 
 import csv
 from pathlib import Path

@@ -156,6 +156,7 @@ def test_the_lasso_path_against_glmnet(benchmark, record, n, p):
         list(coefs = t(as.matrix(path(1e-12)$beta)),
              tight = seconds(function() path(1e-12)), default = seconds(function() path(1e-7)))
         """,
+        "glmnet",
         X=data[0],
         time=data[1],
         status=data[2].astype(int),

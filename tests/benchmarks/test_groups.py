@@ -2,52 +2,37 @@
 
 Our time is that of the whole call. A peer gets our values of λ and five folds. On the whole
 sample, our path must meet the optimality conditions at least as well as the peer's. grpreg runs at
-a tolerance that comes close to that accuracy, and at its looser default.
+a tolerance that comes close to that accuracy, and at its looser default. Where it is slow at the
+tighter one, it fits only the whole sample, and each fold counts as four fifths of that time.
 """
 
 import json
-import os
 import subprocess
 import sys
-import time
 
 import numpy as np
 import pytest
 from group_samples import draw, violation
+from timing import in_r, timed, with_adelie
 
-import simstudy
-from peers import run_r
 from simstudy.methods import penalties
 
 SHAPES = [(100, 10), (200, 2000), (5000, 100)]
 SIZES = [3, 2, 5]
 
 
-def timed(method, sample, **options):
-    """The fit, and the least CPU time of three."""
-    spent = []
-    for _ in range(3):
-        start = time.process_time()
-        fit = simstudy.fit(method, sample, **options)
-        spent.append(time.process_time() - start)
-    return fit, min(spent)
-
-
 GRPREG = """
-X <- matrix(readBin(file, 'double', prod(shape)), shape[1])
-given <- list(X, y, groups, penalty = penalty, lambda = lambdas, nfolds = 5, max.iter = 1e8)
+given <- list(X, y, groups, penalty = penalty, lambda = lambdas, max.iter = 1e8)
 if (family == "cox") given[[2]] <- survival::Surv(exp(y), event)
 if (family == "logistic") given$family <- "binomial"
-run <- function(eps) {
-  do.call(if (family == "cox") grpreg::cv.grpsurv else grpreg::cv.grpreg, c(given, eps = eps))
+path <- function(eps) do.call(if (family == "cox") grpsurv else grpreg, c(given, eps = eps))
+cv <- function(eps) {
+  do.call(if (family == "cox") cv.grpsurv else cv.grpreg, c(given, eps = eps, nfolds = 5))
 }
-set.seed(1)
-invisible(run(0.1))
-timed <- function(eps) {
-  spent <- sum(system.time(cv <<- run(eps))[1:2])
-  if (spent < 0.1) seconds(function() run(eps)) else spent
-}
-list(loose = timed(1e-4), tight = timed(1e-7), coefs = unname(t(tail(cv$fit$beta, shape[2]))))
+one <- sum(system.time(whole <- path(1e-7))[1:2])
+list(loose = seconds(function() cv(1e-4)),
+     tight = if (one > 0.5) 5 * one else seconds(function() cv(1e-7)),
+     coefs = unname(t(tail(whole$beta, shape[2]))))
 """
 
 
@@ -62,10 +47,9 @@ def test_against_cv_grpreg(record, tmp_path, method, n, p):
     sample = draw(family, n, p, SIZES)
     fit, ours = timed(method, sample, start="path")
     lambdas, coefs = fit.path
-    sample.X.T.tofile(tmp_path / "X")
-    data = {"y": sample.y, "event": sample.event, "groups": sample.groups + 1, "shape": (n, p)}
+    data = {"groups": sample.groups + 1, "lambdas": lambdas}
     model = {"family": family, "penalty": {"lasso": "grLasso", "mcp": "grMCP"}[penalty]}
-    theirs = run_r(GRPREG, file=str(tmp_path / "X"), lambdas=lambdas, **data, **model)
+    theirs = in_r("grpreg", GRPREG, sample, tmp_path, **data, **model)
     problem, solved = (family, sample, getattr(penalties, penalty)), len(theirs["coefs"])
     their_violation = violation(*problem, lambdas[:solved], theirs["coefs"])
     assert violation(*problem, lambdas, coefs) <= min(their_violation, 1e-7)
@@ -83,10 +67,6 @@ def test_against_cv_grpreg(record, tmp_path, method, n, p):
 
 # adelie does not orthonormalise, so it gets orthonormal groups, and that work is not timed.
 ADELIE = """
-import sys, time
-import adelie, numpy as np
-
-X, y, firsts, lambdas = np.load(sys.argv[1]).values()
 for columns in np.split(np.arange(X.shape[1]), firsts[1:]):
     X[:, columns] = np.linalg.qr(X[:, columns] - X[:, columns].mean(0))[0] * len(X) ** 0.5
 
@@ -97,25 +77,22 @@ def path(rows):
     )
 
 spent = []
-for _ in range(3):
+while len(spent) < 3 and sum(spent) < 2:
     start = time.process_time()
     whole, *_ = [path(np.arange(len(X)) % 5 != fold) for fold in range(-1, 5)]
     spent.append(time.process_time() - start)
-np.savez(sys.argv[1], min(spent), whole.betas @ X.T)
+answer = min(spent), whole.betas @ X.T
 """
 
 
 @pytest.mark.parametrize(("n", "p"), SHAPES)
 def test_against_adelie(record, tmp_path, n, p):
-    """The peer is optional. It needs NumPy 1, so $ADELIE_PYTHON names a Python that has it."""
-    if not (python := os.environ.get("ADELIE_PYTHON")):
-        pytest.skip("$ADELIE_PYTHON is not set")
-    sample, file = draw("ls", n, p, SIZES), tmp_path / "data.npz"
+    sample = draw("ls", n, p, SIZES)
     fit, ours = timed("ls_group_lasso", sample)
     lambdas, coefs = fit.path
-    np.savez(file, sample.X, sample.y, np.unique(sample.groups, return_index=True)[1], lambdas)
-    subprocess.run([python, "-c", ADELIE, file], check=True)
-    seconds, fitted = np.load(file).values()
+    firsts = np.unique(sample.groups, return_index=True)[1]
+    data = {"X": sample.X, "y": sample.y, "firsts": firsts, "lambdas": lambdas}
+    seconds, fitted = with_adelie(ADELIE, tmp_path, **data)
     np.testing.assert_allclose(coefs @ (sample.X - sample.X.mean(0)).T, fitted, atol=1e-3)
     record(
         f"ls_group_lasso with CV, {n} x {p}", ours=ours, peer="adelie", peer_value=float(seconds)

@@ -115,6 +115,7 @@ def test_against_glmnet(benchmark, record, n, p):
         list(coefs = t(as.matrix(path(1e-14)$beta)),
              tight = seconds(function() path(1e-14)), default = seconds(function() path(1e-7)))
         """,
+        "glmnet",
         X=X,
         y=y,
         lambdas=lambdas,

@@ -52,7 +52,7 @@ np.save(sys.argv[2], estimates)
 
 
 def test_a_stored_run_against_a_bare_loop_and_two_workers_against_one(tmp_path, record):
-    """Each is a process from start to end. They take turns, and the best of three counts."""
+    """Each is a process from start to end. They take turns, and the better of two counts."""
     cells = make_plan(compose(SCMR)).cells
     work = [(cell.setting, list(cell.tasks.values()), cell.reps) for cell in cells]
     (tmp_path / "work").write_bytes(pickle.dumps(work))
@@ -68,7 +68,7 @@ def test_a_stored_run_against_a_bare_loop_and_two_workers_against_one(tmp_path, 
             seconds(sys.executable, "-c", BARE_LOOP, "work", "bare"),
             *(seconds(*COMMAND, "run", *SCMR, f"jobs={j}", f"out={j}-{turn}") for j in (1, 2)),
         ]
-        for turn in range(3)
+        for turn in range(2)
     ]
     print(np.round(times, 1))
     bare, one, two = np.min(times, axis=0)

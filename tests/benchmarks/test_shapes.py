@@ -1,14 +1,11 @@
 """Cross-validated fits on tall and on equally correlated data, each peer on its own default grid.
 
-Our time is that of the whole call of `simstudy.fit`. The peers are those of the ``Rscript`` that
-comes first on the PATH, and the version of glmnet is recorded.
+Our time is that of the whole call of `simstudy.fit`. ``conftest.py`` says how to name the peers.
 """
-
-import time
 
 import numpy as np
 import pytest
-from timing import in_r, timed
+from timing import in_r, timed, with_adelie
 
 import simstudy
 
@@ -45,13 +42,14 @@ def test_the_lasso_against_glmnet(record, tmp_path, family, n, p, rho, target):
     sample = draw(family, n, p, rho)
     fit, ours = timed(f"{family}_lasso", sample)
     theirs = in_r(
+        "glmnet",
         """
-        library(glmnet)
         if (family == "cox") y <- cbind(time = exp(y), status = event)
-        spent <- system.time(cv <- cv.glmnet(X, y, family = family, nfolds = 5))
-        list(
-          seconds = sum(spent[1:2]), coef = as.vector(cv$glmnet.fit$beta[, cv$index[1]]),
-          version = as.character(packageVersion("glmnet")))
+        spent <- seconds(function() {
+          set.seed(1)
+          cv <<- cv.glmnet(X, y, family = family, nfolds = 5)
+        })
+        list(seconds = spent, coef = as.vector(cv$glmnet.fit$beta[, cv$index[1]]))
         """,
         sample,
         tmp_path,
@@ -62,18 +60,24 @@ def test_the_lasso_against_glmnet(record, tmp_path, family, n, p, rho, target):
     record(case, ours=ours, peer=peer, peer_value=float(theirs["seconds"]), target=target)
 
 
-def test_the_lasso_against_adelie(record):
-    adelie = pytest.importorskip("adelie")
-    sample = draw("ls", 200, 2000, 0.5)
-    fit, ours = timed("ls_lasso", sample)
-    X, glm = np.asfortranarray(sample.X), adelie.glm.gaussian(sample.y)
+ADELIE = """
+X, glm, spent = np.asfortranarray(X), adelie.glm.gaussian(y), []
+for _ in range(3):
     start = time.process_time()
     cv = adelie.cv_grpnet(X, glm, n_folds=5, seed=1, progress_bar=False)
     coef = cv.fit(X, glm, progress_bar=False).betas[-1].toarray()[0]
-    spent = time.process_time() - start
+    spent.append(time.process_time() - start)
+answer = min(spent), coef
+"""
+
+
+def test_the_lasso_against_adelie(record, tmp_path):
+    sample = draw("ls", 200, 2000, 0.5)
+    spent, coef = with_adelie(ADELIE, tmp_path, X=sample.X, y=sample.y)
+    fit, ours = timed("ls_lasso", sample)
     assert_as_accurate(fit.coef, coef)
     case = "ls_lasso with CV, 200 x 2000, rho 0.5"
-    record(case, ours=ours, peer="adelie", peer_value=spent, target=2)
+    record(case, ours=ours, peer="adelie", peer_value=float(spent), target=2)
 
 
 @pytest.mark.needs("R:grpreg")
@@ -81,8 +85,8 @@ def test_cox_mcp_against_grpreg(record, tmp_path):
     sample = draw("cox", 2000, 200, 0.5)
     fit, ours = timed("cox_mcp", sample)
     theirs = in_r(
+        "grpreg",
         """
-        library(grpreg)
         spent <- system.time(
           cv <- cv.grpsurv(X, cbind(exp(y), event), penalty = "grMCP", nfolds = 5))
         list(seconds = sum(spent[1:2]), coef = unname(coef(cv)))
@@ -91,8 +95,8 @@ def test_cox_mcp_against_grpreg(record, tmp_path):
         tmp_path,
     )
     assert_as_accurate(fit.coef, theirs["coef"])
-    case = "cox_mcp with CV, 2000 x 200, rho 0.5"
-    record(case, ours=ours, peer="grpreg", peer_value=float(theirs["seconds"]), target=2)
+    case, peer = "cox_mcp with CV, 2000 x 200, rho 0.5", f"grpreg {theirs['version']}"
+    record(case, ours=ours, peer=peer, peer_value=float(theirs["seconds"]), target=2)
 
 
 def test_quantile_mcp_against_our_lasso(record):

@@ -6,13 +6,12 @@ sample, our path must meet the optimality conditions at least as well as glmnet'
 
 import subprocess
 import sys
-import time
 
 import numpy as np
 import pytest
+from timing import in_r, timed
 
 import simstudy
-from peers import run_r
 from simstudy.methods.losses import functions
 
 
@@ -26,16 +25,6 @@ def draw(family, n, p):
     signal = X[:, :10:2] @ [1, -0.8, 0.6, -0.5, 0.4]
     y = rng.logistic(size=n) < signal if family == "logistic" else rng.poisson(np.exp(signal / 2))
     return simstudy.Sample(X, y)
-
-
-def timed(method, sample):
-    """The fit, and the least CPU time of five."""
-    spent = []
-    for _ in range(5):
-        start = time.process_time()
-        fit = simstudy.fit(method, sample)
-        spent.append(time.process_time() - start)
-    return fit, min(spent)
 
 
 def violation(family, sample, lambdas, coefs):
@@ -55,26 +44,25 @@ def test_the_lasso_against_cv_glmnet(record, tmp_path, family, n, p):
     sample = draw(family, n, p)
     fit, ours = timed(f"{family}_lasso", sample)
     lambdas, coefs = fit.path
-    sample.X.T.tofile(tmp_path / "X")
-    theirs = run_r(
+    theirs = in_r(
+        "glmnet",
         """
-        library(glmnet)
-        X <- matrix(readBin(file, "double", prod(shape)), shape[1])
         cv <- function(thresh) cv.glmnet(
           X, y, family = family, lambda = lambdas, foldid = seq_along(y) %% 5 + 1, thresh = thresh)
-        list(coefs = unname(t(as.matrix(cv(1e-12)$glmnet.fit$beta))),
-             tight = seconds(function() cv(1e-12)), default = seconds(function() cv(1e-7)))
+        list(tight = seconds(function() found <<- cv(1e-12)),
+             default = seconds(function() cv(1e-7)),
+             coefs = unname(t(as.matrix(found$glmnet.fit$beta))))
         """,
-        file=str(tmp_path / "X"),
-        shape=(n, p),
-        y=sample.y,
+        sample,
+        tmp_path,
         family="binomial" if family == "logistic" else family,
         lambdas=lambdas,
     )
     problem = family, sample, lambdas
     assert violation(*problem, coefs) <= min(violation(*problem, theirs["coefs"]), 1e-7)
-    case, loose = f"{family}_lasso with CV, {n} x {p}", "cv.glmnet at its looser default tolerance"
-    record(case, ours=ours, peer="cv.glmnet", peer_value=float(theirs["tight"]), target=1.5)
+    case, peer = f"{family}_lasso with CV, {n} x {p}", f"glmnet {theirs['version']}"
+    loose = f"{peer} at its looser default tolerance"
+    record(case, ours=ours, peer=peer, peer_value=float(theirs["tight"]), target=1.5)
     record(case, ours=ours, peer=loose, peer_value=float(theirs["default"]))
 
 

@@ -55,12 +55,12 @@ def test_the_lasso_against_cv_glmnet(record, tmp_path, family, target, n, p, thr
     fit, ours = timed(f"{family}_lasso", sample)
     lambdas, coefs = fit.path
     theirs = in_r(
+        "glmnet",
         """
-        library(glmnet)
         if (family == "cox") y <- cbind(time = exp(y), status = event)
-        spent <- system.time(cv <- cv.glmnet(
+        spent <- seconds(function() cv <<- cv.glmnet(
           X, y, family = family, lambda = lambdas, nfolds = 5, thresh = thresh, maxit = 1e7))
-        list(seconds = sum(spent[1:2]), coefs = unname(t(as.matrix(cv$glmnet.fit$beta))))
+        list(seconds = spent, coefs = unname(t(as.matrix(cv$glmnet.fit$beta))))
         """,
         sample,
         tmp_path,
@@ -70,7 +70,8 @@ def test_the_lasso_against_cv_glmnet(record, tmp_path, family, target, n, p, thr
     )
     problem = family, sample, penalties.lasso, lambdas
     assert violation(*problem, coefs) <= min(violation(*problem, theirs["coefs"]), 1e-7)
-    peer = "cv.glmnet" + (" at its looser default tolerance" if thresh == 1e-7 else "")
+    peer = f"glmnet {theirs['version']}"
+    peer += " at its looser default tolerance" if thresh == 1e-7 else ""
     case = f"{family}_lasso with CV, {n} x {p}"
     record(case, ours=ours, peer=peer, peer_value=float(theirs["seconds"]), target=target)
 
@@ -80,9 +81,9 @@ def test_the_quantile_lasso_against_conquer(record, tmp_path):
     sample = draw("quantile", 200, 2000)
     fit, ours = timed("quantile_lasso", sample)
     theirs = in_r(
+        "conquer",
         """
-        loadNamespace("conquer")
-        spent <- system.time(cv <- conquer::conquer.cv.reg(X, y, rev(lambdas), kfolds = 5))
+        spent <- system.time(cv <- conquer.cv.reg(X, y, rev(lambdas), kfolds = 5))
         list(seconds = sum(spent[1:2]), theta = as.vector(cv$coeff.min))
         """,
         sample,
