@@ -7,6 +7,7 @@ from simstudy.toolkit import Array, Mask
 
 from ..jit import kernel
 from ..pieces import value_at
+from ..quadratic.model import count_selected
 from .run import solve
 
 MOST_STEPS = 100
@@ -62,9 +63,6 @@ def descend_rows(
                 break
         for i in range(duals.shape[1]):
             duals[level, i] = values[0, p + 2 + i]
-        selected = 0
-        for j in range(p):
-            selected += coef[j] != 0
-        if selected > most:
+        if count_selected(coef, 0) > most:
             return level + 1
     return len(coefs)
