@@ -11,6 +11,7 @@ one working set, and one matrix product checks their optimality conditions on al
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from functools import cached_property
@@ -23,6 +24,7 @@ from simstudy.toolkit import Array, Mask
 
 from .approximation import Approximation, is_stationary
 from .column_penalty import ColumnPenalty, Solutions, Task
+from .column_sums import weighted_sums
 from .pieces import FINE, linear_table, table_of, values_at
 from .ridge import rotation_for
 
@@ -32,6 +34,7 @@ Index = NDArray[np.intp]
 TOLERANCE = 1e-8
 _WINDOW = 8  # how many λ share a working set
 _SPARE = 32  # how many columns join it at a time, at least
+_FULL = 0.95  # once this share of its columns is non-zero, it is too small for any further λ
 _RUNG = 1.25  # the ratio of neighbouring λ on the way down to a small one
 _DENSE = 512  # up to this many columns, a Gram matrix is quicker whatever the number of cases
 
@@ -213,9 +216,7 @@ class Regression(ABC):
         return self._kept_part[1]
 
     def _gradients(self, outcome: Outcome) -> Array:
-        residuals = np.zeros((len(outcome.coefs), len(self.x)))
-        residuals[:, self.rows] = outcome.residuals()
-        gradients = residuals @ self.x
+        gradients = weighted_sums(np.ascontiguousarray(outcome.residuals()), self.x, self.rows)
         if self.linear is not None:
             gradients -= self.linear
         return np.abs(gradients, out=gradients)
@@ -262,7 +263,10 @@ class Regression(ABC):
                 weights, ridge = values_at(table, slope.magnitudes(outcome.coefs)), None
             else:
                 weights, ridge = penalty.on(levels, columns)
-                outcome = self._part(columns, penalty).chain(weights, ridge, seed[columns], most)
+                limit = most
+                if wide and len(columns) < len(usable):
+                    limit = min(most, math.ceil(_FULL * len(columns)) - 1)
+                outcome = self._part(columns, penalty).chain(weights, ridge, seed[columns], limit)
             coefs = outcome.coefs
             good = count = len(coefs)
             if wide:
@@ -290,7 +294,7 @@ class Regression(ABC):
                 room = _SPARE + int(np.count_nonzero(coefs[-1])) // 2
                 member[_largest(np.where(member, 0.0, pressure[-1]), room, 0.0)] = True
                 if good < count:
-                    member[_largest(np.where(member, 0.0, pressure[good]), room, 1.0)] = True
+                    member[_largest(np.where(member, 0.0, pressure[good]), 3 * room, 1.0)] = True
                 columns = np.flatnonzero(penalty.slope.whole_groups(member))
 
     def _settle(
