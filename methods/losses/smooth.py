@@ -24,6 +24,9 @@ from ..solvers.reweighted import regression
 
 #: An estimate may be infinite along a direction whose curvature is below this share of the usual.
 FLAT = 1e-5
+#: A path of a binary response ends once a large model leaves only this share of the deviance.
+SATURATED = 0.02
+SURE = 30.0  # log odds that leave no doubt of the class
 
 
 @dataclass(frozen=True)
@@ -72,7 +75,14 @@ class Smooth(Loss):
         if self.whole:
             return self.whole.optimiser.reweighted(self.weights)
         terms = self.function if self.unit is None else self.terms
-        return regression.SmoothRegression(self.cases.x, self.cases.y, self.weights, terms)
+        found = regression.SmoothRegression(self.cases.x, self.cases.y, self.weights, terms)
+        if self.scale == "log_odds":
+            empty, apart = (
+                found.terms(eta[None])[0][0] @ self.weights
+                for eta in (np.full(len(found.y), found.null_intercept), SURE * (2 * found.y - 1))
+            )
+            found.saturated = apart + SATURATED * (empty - apart)
+        return found
 
     @property
     def size(self) -> float:

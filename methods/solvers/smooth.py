@@ -35,6 +35,14 @@ class SmoothPart(ABC):
     def outcome(self, coefs: Array, converged: Mask) -> Outcome:
         """These solutions, with their intercepts and residuals."""
 
+    def resume(self, table: Array, rows: Solutions) -> None:
+        """`run`, with each of the `rows` as its own start."""
+        rows.converged[:] = self.run(table, rows.coefs, False, 0)
+
+    def finished(self, rows: Solutions) -> Outcome:
+        """The `outcome` of rows that have been through `resume`."""
+        return self.outcome(rows.coefs, rows.converged)
+
     def solve(self, table: Array, rows: Solutions, task: Task) -> int:
         """See `working_set.Part`. A loss may override this, to make use of the whole `task`."""
         converged = self.run(table, rows.coefs, task.warm, task.most)
@@ -61,22 +69,23 @@ class SmoothPart(ABC):
         self, slope: ColumnPenalty, lambdas: Array, coefs: Array, allowed: Mask | None
     ) -> Outcome:
         """See `working_set.Part`."""
-        converged = np.zeros(len(coefs), dtype=bool)
+        intercepts, converged = np.zeros(len(coefs)), np.zeros(len(coefs), dtype=bool)
+        found = Solutions(coefs, intercepts, converged)
 
         def improve(table: Array, levels: Index, first: bool) -> Array:
-            rows = coefs[levels]
+            rows = found.at(levels)
             if allowed is None:
-                converged[levels] = self.run(table, rows, False, 0)
+                self.resume(table, rows)
             else:
                 for k, level in enumerate(levels):
                     own = np.flatnonzero(allowed[level])
-                    row, pieces = rows[k, own][None], table[k, own if table.shape[1] > 1 else [0]]
-                    converged[level] = self.on(own).run(pieces[None], row, False, 0)[0]
-                    rows[k, own] = row[0]
-            coefs[levels] = rows
+                    row = rows.at(slice(k, k + 1))._replace(coefs=rows.coefs[k, own][None])
+                    self.on(own).resume(table[k, own if table.shape[1] > 1 else [0]][None], row)
+                    rows.coefs[k, own] = row.coefs[0]
+            coefs[levels], intercepts[levels], converged[levels] = rows
             # At zero every table is right, so the rows that did not converge are left alone.
-            return slope.magnitudes(rows) * converged[levels, None]
+            return slope.magnitudes(rows.coefs) * rows.converged[:, None]
 
         derivative = Derivative(slope, self.whole.size)
         converged[solve_exactly(derivative, lambdas, improve, 10 * self.whole.tolerance)] = False
-        return self.outcome(coefs, converged)
+        return self.finished(found)

@@ -192,3 +192,10 @@ def test_origins_units_and_the_order_of_rows_do_not_matter(family, suffix):
     moved = Sample(((sample.X + 1e4) * units)[::-1], sample.y[::-1])
     one, other = (simstudy.fit(f"{family}_{suffix}", s) for s in (sample, moved))
     np.testing.assert_allclose(other.coef * units, one.coef, atol=1e-5)
+
+
+def test_a_followed_path_ends_before_a_large_model_separates_the_classes():
+    sample = draw("logistic", n=100, p=120)
+    fit = simstudy.fit("logistic_mcp", sample, start="path")
+    assert 0 < np.count_nonzero(fit.coef) < 10
+    assert np.abs(fit.path[1]).max() < 100

@@ -63,6 +63,8 @@ class Settings(NamedTuple):
     #: The typical curvature of f, and the typical size of its changes.
     curvature: float
     value: float
+    #: A large model is given up once its loss is below this, since it is running off to infinity.
+    saturated: float
 
 
 @kernel()
@@ -165,7 +167,7 @@ def advance(
     found: tuple[Array, Array, Mask],
     runs: Runs,
     most: Index,
-    options: tuple[bool, bool, bool, int, float, float, float],
+    options: tuple[bool, bool, bool, int, float, float, float, float],
     terms: tuple[Array, Array, Array],
     eta: Array,
     stop: int,
@@ -181,7 +183,7 @@ def advance(
     """
     coefs, intercepts, converged = found
     counts, numbers, vectors, curvatures, models, lists, members = runs
-    warm, greedy, hasty, sweeps, tol, typical, floor = options
+    warm, greedy, hasty, sweeps, tol, typical, floor, saturated = options
     p, n = columns.shape
     waiting = len(terms[0]) // n
     residuals, sums, pulls = np.empty((waiting, n)), np.empty((waiting, 3)), np.empty((waiting, p))
@@ -235,6 +237,7 @@ def advance(
             signed = largest_violation(table, 0, coef, gradient, member)
             violation = max(abs(signed), abs(state[SCORE]))
             hopeless = unusable or own[STEPS] >= MAX_STEPS or state[DAMPING] > 1e15
+            hopeless |= state[VALUE] < saturated and count_selected(coef, 0) > max(n // 20, 5)
             if violation > tol and not hopeless:
                 left = violation / state[VIOLATION]
                 slow = left > (0.1 * _SLOW if own[SIZE] <= _CHEAP else _SLOW)

@@ -59,6 +59,8 @@ class SmoothRegression(Regression):
     """Σ wᵢ f(yᵢ, α + xᵢᵀβ) + Σ pⱼ(|βⱼ|), where α is free and the weights sum to 1."""
 
     path_slack = 1.0
+    #: If the loss can fall to 0 only as the coefficients grow without bound: a value close to that.
+    saturated = -np.inf
 
     def __init__(
         self, x: Array, y: Array, weights: Array, function: Function, scales: Scales | None = None
@@ -71,7 +73,9 @@ class SmoothRegression(Regression):
         super().__init__(x, weights, gradient / self.typical_curvature, unit)
 
     def _like(self, x: Array, weights: Array) -> Self:
-        return type(self)(x, self.y, weights, self.function, self.scales)
+        twin = type(self)(x, self.y, weights, self.function, self.scales)
+        twin.saturated = self.saturated
+        return twin
 
     def reweighted(self, weights: Array) -> Self:
         """See `Regression`. Such a fit only predicts held-out cases, so its path is less exact."""
@@ -152,6 +156,7 @@ class SmoothRegression(Regression):
             tolerance,
             curvature,
             curvature * self.size**2,
+            self.saturated if task.greedy or task.slack > 1 else -np.inf,
         )
         given = columns, weights, np.ascontiguousarray(tables), found[:], runs, limits
         eta = np.empty((sets * each, n))
@@ -221,7 +226,11 @@ class Reweighted(SmoothPart):
     def _from(self, seed: Array, table: Array, task: Task) -> Outcome:
         rows = Solutions.zeros(len(table), len(seed))
         rows.coefs[0], task = seed, task._replace(slack=self.whole.path_slack)
-        return self._outcome(rows.at(slice(self.solve(table, rows, task))))
+        return self.finished(rows.at(slice(self.solve(table, rows, task))))
+
+    def resume(self, table: Array, rows: Solutions) -> None:
+        """See `SmoothPart`. It goes on from the intercepts too."""
+        self.solve(table, rows, Task(False, len(self.columns), unshrunk=True))
 
     def on(self, columns: Index) -> Self:
         """See `SmoothPart`."""
@@ -230,9 +239,11 @@ class Reweighted(SmoothPart):
     def outcome(self, coefs: Array, converged: Mask) -> Outcome:
         """See `SmoothPart`."""
         intercepts = self.whole.best_intercepts(coefs @ self._data[0])
-        return self._outcome(Solutions(coefs, intercepts, converged))
+        return self.finished(Solutions(coefs, intercepts, converged))
 
-    def _outcome(self, rows: Solutions) -> Outcome:
+    def finished(self, rows: Solutions) -> Outcome:
+        """See `SmoothPart`. The intercepts are known already."""
+
         def residuals() -> Array:
             return self.whole.residuals(rows.coefs @ self._data[0] + rows.intercepts[:, None])
 
