@@ -94,7 +94,8 @@ def family(name: str, about: str, default: Loss, limit: Limit | None = None) -> 
 
     penalised.__doc__ = f"{about}, penalised; for any p."
     grouped.__doc__ = f"{about}, penalised by groups of covariates; for any p."
-    full.__doc__, oracle.__doc__ = f"{about}, on all covariates.", f"{about}, on the true ones."
+    full.__doc__ = f"{about}, on all covariates."
+    oracle.__doc__ = f"{about}, on the true covariates."
     traits: dict = {"confounders": True, "ranks": default.scale == "hazard", "scale": default.scale}
     traits["weights"] = True
     concave = default.concave_only

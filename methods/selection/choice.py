@@ -74,6 +74,22 @@ def _lasso_choice(
     return choose(problem_of(loss.on(loss.cases), tuning), LASSO, tuning)
 
 
+@shared
+def _noise_scale(
+    sample: Sample, loss: Loss, folds: int, factor: tuple[float, ...] | None, grouped: bool
+) -> float:
+    """The scale of the residuals of the initial estimate, which is the same for every penalty."""
+    return loss.noise_scale(problem_of(loss, Tuning(CV, folds, None, factor)).start)
+
+
+def _sharing_key(
+    loss: Loss, tuning: Tuning
+) -> tuple[Sample, Loss, int, tuple[float, ...] | None, bool]:
+    """The arguments of the work that all penalties share on a sample."""
+    design = loss.cases.design
+    return design.sample, loss, tuning.folds, tuning.penalty_factor, design.groups is not None
+
+
 def _is_the_start(loss: Loss, penalty: Penalty, tuning: Tuning) -> bool:
     """Whether this fit is the very lasso that other fits on the sample start from."""
     design = loss.cases.design
@@ -107,8 +123,7 @@ def problem_of(loss: Loss, tuning: Tuning, original: Loss | None = None) -> Prob
         factor[: design.p] = [tuning.penalty_factor[j] for j in design.kept]
 
     def lasso(fold: int | None) -> Array:
-        given = original or loss, tuning.folds, tuning.penalty_factor, design.groups is not None
-        lam, starts = _tuned_lasso(loss.cases.design.sample, *given)
+        lam, starts = _tuned_lasso(*_sharing_key(original or loss, tuning))
         if original is None:
             return starts[-1 if fold is None else fold]
         solver = Solver(problem, LASSO, follow=False, tuned=False, in_folds=fold is not None)
@@ -127,11 +142,10 @@ def choose(problem: Problem, penalty: Penalty, tuning: Tuning, search: Search = 
         raise InputError(f"relax needs a penalty that selects, and {penalty.name} does not")
     noise = {}
     if tuning.units == "noise" and loss.degree is not None:
-        noise["noise"] = scale = loss.noise_scale(problem.start)
+        noise["noise"] = scale = _noise_scale(*_sharing_key(loss, tuning))
         candidates = [one.in_units(scale, scale ** (loss.degree - 1)) for one in candidates]
     if search == Search() and _is_the_start(loss, penalty, tuning):
-        given = tuning.folds, tuning.penalty_factor, loss.cases.design.groups is not None
-        best = _lasso_choice(loss.cases.design.sample, loss, *given)
+        best = _lasso_choice(*_sharing_key(loss, tuning))
         return replace(best, tuning=best.tuning | noise)
     plans = [(one, follow) for one in candidates for follow in _followed(one, tuning.start)]
     failures, choices = [], []

@@ -146,17 +146,20 @@ def _selectable(path: Path) -> int:
 
 
 def _zoom_rounds(path: Path) -> int:
-    """Where held-out error is jagged in λ, further rounds would only chase its noise."""
+    """Where held-out error is jagged in λ, further rounds would only chase its noise.
+
+    It moves in jumps along a followed path, and so does that of the unpenalised refits.
+    """
     if not path.predictive:
         return ZOOM_ROUNDS
     if path.follow or any(path.shares):
-        return 1
+        return 0
     return 1 if path.loss.interpolates and not path.penalty.falls else 2
 
 
 def _zoom(path: Path, score: Scorer, axis: Axis, scores: Array) -> Array:
     """Add points where the score, falling as steeply as it does nearby, could beat the best."""
-    jagged = path.penalty.falls or path.loss.interpolates or any(path.shares)
+    jagged = path.penalty.falls or path.loss.interpolates
     # A smooth curve gains about an eighth of what its slopes promise.
     caution = 4 if path.predictive and not jagged else 1
     for _ in range(_zoom_rounds(path)):
