@@ -85,3 +85,25 @@ def open_backend(
             )
         stack.callback(backend.stop)
         yield backend
+
+
+class Workers(ExitStack):
+    """Keeps a backend open, so that studies which need the same one do not each start their own."""
+
+    _open: tuple[object, Backend] | None = None
+
+    def backend(
+        self,
+        config: BackendConfig,
+        jobs: int,
+        setup: bytes,
+        timeout: float | None,
+        say: Callable[[str], None],
+    ) -> Backend:
+        """The one that `open_backend` gives for these arguments. Any other is closed."""
+        wanted = config, jobs, setup, timeout
+        if self._open is None or self._open[0] != wanted:
+            self.close()
+            self._open = wanted, self.enter_context(open_backend(*wanted, say))
+            self.callback(setattr, self, "_open", None)
+        return self._open[1]

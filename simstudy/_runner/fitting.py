@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import pickle
 import random
+import re
 import time
 import warnings
 from collections.abc import Iterator, Mapping
@@ -133,8 +134,10 @@ def serve(channel: Channel, files: dict[str, Path]) -> None:
             setting = replace(setting, parameters=setting.parameters | file)
             batch = replace(batch, setting=setting)
         if batch.checksum and batch.checksum not in agreed:
-            with warnings.catch_warnings(action="ignore"):  # The plan has shown them.
+            with warnings.catch_warnings(record=True, action="always") as caught:
                 first = setting.first_draw()
+            for warning in caught:  # The plan has shown these, so no later draw repeats them.
+                warnings.filterwarnings("ignore", re.escape(str(warning.message)) + "$")
             if checksum(*first) != batch.checksum:
                 raise InputError(
                     f"it draws other data from the scenario {setting.scenario} than the run does; "

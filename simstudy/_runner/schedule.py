@@ -16,7 +16,7 @@ from .._store.tables import numbers, to_rows
 from .backends import Backend
 from .batch import Batch, BatchResult
 
-BATCH_SECONDS = 0.5
+BATCH_SECONDS = 1.5  # scoring a batch has a fixed cost of some tens of milliseconds
 
 
 @dataclass(eq=False)

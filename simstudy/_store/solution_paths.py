@@ -68,7 +68,9 @@ def encode(paths: Sequence[tuple[Array, Array]], p: int) -> bytes:
     unsigned = ((steps << 1) ^ (steps >> 63)).astype("<i8")
     planes = unsigned.view(np.uint8).reshape(-1, 8)[:, :KEPT_BYTES].T
     header = np.array([len(paths), len(columns), *map(len, lambdas), *columns], "<i4")
-    return header.tobytes() + zlib.compress(np.packbits(nonzero).tobytes() + planes.tobytes(), 1)
+    packer = zlib.compressobj(1, wbits=11, memLevel=5)  # a larger window takes longer to set up
+    body = packer.compress(np.packbits(nonzero).tobytes() + planes.tobytes()) + packer.flush()
+    return header.tobytes() + body
 
 
 def decode(content: bytes) -> StoredPaths:

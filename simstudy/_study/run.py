@@ -25,7 +25,7 @@ from .._metrics.scores import Scores, join
 from .._plan import limits
 from .._plan.plan import Cell, Plan
 from .._plugins.transfer import PluginBundle
-from .._runner.backends import Backend, open_backend
+from .._runner.backends import Backend, Workers
 from .._runner.batch import Batch, BatchResult, Scoring
 from .._runner.schedule import Backlog, fit_and_score
 from .._runner.supervisor import Sink
@@ -89,7 +89,8 @@ class StudyRun(ExitStack):
     """A study that is being run, in one stage or several. Cells go by their position in the plan.
 
     Entering it opens the store and checks the fits there. Workers start when they are first
-    needed. With `from_store`, the run only scores the fits in that store, which must have them all.
+    needed, unless it can use the caller's `workers`. With `from_store`, the run only scores the
+    fits in that store, which must have them all.
 
         with StudyRun(plan, console) as run:
             scores = run.advance({0: 50, 1: 50})
@@ -104,11 +105,14 @@ class StudyRun(ExitStack):
         folder: Path | None = None,
         *,
         from_store: Path | None = None,
+        workers: Workers | None = None,
     ) -> None:
         super().__init__()
         self.plan, self.folder = plan, folder or plan.out / plan.config.name
         self.store = Store(from_store or plan.out / "store", partial(say, console))
         self._console, self._fitting = console, from_store is None
+        self._own_workers = Workers()
+        self._workers = workers or self._own_workers
         self._backend: Backend | None = None
         self._offsets: dict[int, dict[int, int]] = defaultdict(dict)  # by cell and first replicate
         self._scored: dict[int, int] = defaultdict(int)  # replicates, by cell
@@ -125,7 +129,7 @@ class StudyRun(ExitStack):
                 self.folder.mkdir(parents=True, exist_ok=True)
             scores_file = tempfile.SpooledTemporaryFile(SCORES_IN_MEMORY, dir=str(self.folder))
             self._scores_file = self.enter_context(scores_file)
-            self._processes = self.enter_context(ExitStack())
+            self.enter_context(self._own_workers)
             if self._fitting:
                 self.plan, self._checked = reuse.verified(self.plan, self.store, self._refit)
                 for line in dict.fromkeys(reuse.edits(self.plan, self.store, self._before)):
@@ -159,7 +163,7 @@ class StudyRun(ExitStack):
                 advance(sum(len(due) for _, due in units) if fits else len(scoring.replicates))
 
             if backlogs:
-                fit_and_score(backlogs, self._workers(), self.store, deliver)
+                fit_and_score(backlogs, self._open_backend(), self.store, deliver)
         self._computed += fits
         cells = list(self.plan.cells)
         for number, count in reps.items():
@@ -179,7 +183,7 @@ class StudyRun(ExitStack):
     def finish(self) -> RunStatus:
         """Write the run's folder. A cell that has no replicates yet gets those of the plan."""
         self.complete({number: cell.reps for number, cell in enumerate(self.plan.cells)})
-        self._processes.close()
+        self._own_workers.close()
         self._backend = None
         # These take most of a second to import, which a run with nothing to do is spared.
         from .._report.build import write_report
@@ -219,7 +223,7 @@ class StudyRun(ExitStack):
         write_json(self.folder / "run.json", self._before | counts)
         return RunStatus(self.folder)
 
-    def _workers(self) -> Backend:
+    def _open_backend(self) -> Backend:
         """The backend. The first call opens it, and packs users' code and data files for it."""
         if self._backend is None:
             config, files = self.plan.config, {}
@@ -229,15 +233,15 @@ class StudyRun(ExitStack):
                     files[setting.file_digest] = file.name, file.read_bytes()
             setup = pickle.dumps((PluginBundle.pack(self.plan.plugins), files))
             where = config.backend if self._fitting else BackendConfig()
-            self._backend = self._processes.enter_context(
-                open_backend(where, limits.jobs(config), setup, config.timeout, self.store.say)
+            self._backend = self._workers.backend(
+                where, limits.jobs(config), setup, config.timeout, self.store.say
             )
         return self._backend
 
     def _refit(self, batches: Sequence[Batch], sink: Sink) -> None:
         """Give these fits to `sink`, and not to the store."""
         with progress(self._console, f"{self.plan.config.name}: checks", len(batches)) as advance:
-            for _ in self._workers().run(batches, sink) if batches else ():
+            for _ in self._open_backend().run(batches, sink) if batches else ():
                 advance(1)
 
     def _backlogs(self, reps: Mapping[int, int]) -> Iterator[Backlog]:

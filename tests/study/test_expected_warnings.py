@@ -8,8 +8,10 @@ import simstudy
 from simstudy import InputError
 from simstudy._config.compose import compose
 from simstudy._report.pages import terminal
+from studies import STUDY
 
 WORDS = "Stute's weights miss"
+SCENARIO = "{name: regression, p: 3, coef: [1, 0.5]}"
 
 
 def test_the_confounder_study_gives_its_advice_once(tmp_path):
@@ -34,3 +36,18 @@ def test_the_confounder_study_gives_its_advice_once(tmp_path):
 def test_each_expected_warning_needs_words_and_a_note(value):
     with pytest.raises(InputError, match="expected_warnings"):
         compose(["study=scmr", f"++expected_warnings={value}"])
+
+
+def test_a_scenarios_warning_is_shown_once(project, capfd):
+    project.plugin("""
+        import warnings
+
+        @simstudy.scenario("doubtful")
+        def doubtful(rng, n=30):
+            warnings.warn("this design is doubtful")
+            X = rng.normal(size=(n, 2))
+            return simstudy.Sample(X, rng.normal(X[:, 0])), simstudy.Truth(coef=[1, 0])
+    """)
+    project.write("conf/study/tiny.yaml", STUDY.replace(SCENARIO, "{name: doubtful}"))
+    project.run(metrics=["squared_error"])
+    assert "".join(capfd.readouterr()).count("this design is doubtful") == 1

@@ -78,10 +78,8 @@ def _quadratic_forms(vectors: Array, matrix: Any) -> Array:
     matrix = np.asarray(matrix, float)
     if len(matrix) <= FEW:
         columns = np.ascontiguousarray(vectors.T)
-        total = np.zeros(len(vectors))
-        for column, weights in zip(columns, matrix, strict=True):
-            total += column * sum(w * other for w, other in zip(weights, columns, strict=True))
-        return total
+        products = sum(w[:, None] * other for w, other in zip(matrix.T, columns, strict=True))
+        return sum(columns * products, np.zeros(len(vectors)))
     total = np.full(len(vectors), np.nan)
     for row in np.flatnonzero(~np.isnan(vectors[:, 0])):
         used = np.flatnonzero(vectors[row])
