@@ -55,6 +55,13 @@ hastie2020:
   journal: Statistical Science
   volume: 35
   pages: 579--592
+kim1987:
+  cited: Kim and DeMets (1987)
+  author: Kim, K. and DeMets, D. L.
+  title: Design and analysis of group sequential tests based on the type {I} error spending rate function
+  journal: Biometrika
+  volume: 74
+  pages: 149--154
 morris2019:
   cited: Morris, White and Crowther (2019)
   author: Morris, T. P. and White, I. R. and Crowther, M. J.

@@ -21,7 +21,7 @@ FILE = Path(__file__).with_suffix(".npz")
 DESIGNS = {"ls": ["strong", "heavy_tails", "wide"], "cox": ["correlated"]}
 PENALTIES = ["lasso", "alasso", "scad", "mcp"]
 SCALES = {"model_error": Scale(0.1, relative=True), "selection_errors": Scale(0.25, relative=False)}
-STAGES = (50, 100, 200)
+STAGES = (50, 150, 400)
 
 
 def make(reps=1000):
@@ -61,7 +61,7 @@ def false_share(commands, copies, seed=0):
     A command asks each question `copies` times, on resamples of its own.
     """
     rng, questions = np.random.default_rng(seed), centred() * copies
-    levels, false = Levels(len(questions), len(STAGES)), np.zeros(commands, bool)
+    levels, false = Levels(len(questions), STAGES), np.zeros(commands, bool)
     for own, rival, scale in questions:
         rows = rng.integers(len(own), size=(commands, STAGES[-1]))
         gaps = scale.gap(own, rival)[rows]

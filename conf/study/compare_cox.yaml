@@ -76,7 +76,7 @@ compare:
       the sample is smaller than $n = 300$ and $p = 400$, $\beta$ is halved and rounded, and the
       censoring times are uniform
   without_coef: test_c
-  stages: [1, 2, 4]
+  stages: [1, 3, 8]
   most_stages: {wide: 2, wide_weak: 2, very_wide: 2}
   paths: {setting: [weak, decaying, equal, wide_weak]}
   curves:

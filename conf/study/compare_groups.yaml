@@ -75,5 +75,5 @@ compare:
     polynomials: the powers are written in an orthonormal basis, and $\beta$ is rounded
   selection: group_selection_errors
   without_coef: test_mse
-  stages: [1, 2, 4]
+  stages: [1, 3, 8]
   most_stages: {wide: 2, very_wide: 1}

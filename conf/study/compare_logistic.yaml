@@ -58,6 +58,5 @@ compare:
   departures:
     strong: the last two covariates are normal like the others, and not binary
   without_coef: test_auc
-  stages: [1, 2]
-  most_stages: {wide: 1, very_wide: 1}
+  stages: [1, 3]
   paths: {setting: [weak, decaying, wide]}

@@ -85,7 +85,7 @@ compare:
       responses, as the weights require
     wide: the sample is smaller than $n = 100$ and $p = 1000$
   without_coef: test_mse
-  stages: [1, 2, 4]
+  stages: [1, 3, 8]
   most_stages: {very_wide: 2}
   paths: {setting: [weak, decaying, equal, wide_weak]}
   curves:

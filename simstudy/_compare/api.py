@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 Challenger = Callable[..., Any] | str | os.PathLike[str]
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class Comparison:
     """What `compare` returns. Printed, or shown in Jupyter, it gives the verdict.
 
@@ -38,8 +38,8 @@ class Comparison:
 
     folder: Path
     verdict: pd.DataFrame
-    _text: str = field(default="", repr=False)
-    _html: str = field(default="", repr=False)
+    _text: str = field(default="", init=False)
+    _html: str = field(default="", init=False)
 
     def __repr__(self) -> str:
         return self._text or f"Comparison(folder={str(self.folder)!r})"
@@ -50,17 +50,19 @@ class Comparison:
 
 def run_comparison(planned: PlannedComparison, command: str, console: Console) -> Output | None:
     """Run every study, and write the comparison's folder. A dry run has no output."""
+    from .._runner.backends import Workers
     from .._study.run import execute
     from .output import Output
     from .stages import count_questions, run_in_stages
 
     questions, finished = count_questions(planned.studies), []
-    for study in planned.studies:
-        study.load_plugins()
-        if study.plan.config.dry_run:
-            execute(study.plan, console)
-        else:
-            finished.append(run_in_stages(study, questions, console))
+    with Workers() as workers:
+        for study in planned.studies:
+            study.load_plugins()
+            if study.plan.config.dry_run:
+                execute(study.plan, console)
+            else:
+                finished.append(run_in_stages(study, questions, console, workers))
     if not finished:
         return None
     output = Output(finished, planned.notes, planned.folder)
@@ -159,5 +161,6 @@ def compare(
         return Comparison(planned.folder, pd.DataFrame())
     for error_message in output.error_messages:
         warnings.warn(error_message, stacklevel=2)
-    verdict = pd.read_parquet(planned.folder / "verdict.parquet")
-    return Comparison(planned.folder, verdict, output.as_text(), output.for_notebook())
+    found = Comparison(planned.folder, pd.read_parquet(planned.folder / "verdict.parquet"))
+    found._text, found._html = output.as_text(), output.for_notebook()
+    return found

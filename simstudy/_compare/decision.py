@@ -149,28 +149,27 @@ class Mean:
 
 @dataclass(frozen=True)
 class Levels:
-    """A comparison asks so many `questions`, and may look at each after so many `stages`."""
+    """A comparison asks so many `questions`, and may look at one after each of its `stages`.
+
+    The level that has been spent grows with the square of the number of replicates (Kim and DeMets
+    1987), so the last stage, which can decide most, gets most.
+    """
 
     questions: int
-    stages: int
+    stages: Sequence[int]
 
-    @property
-    def difference(self) -> float:
-        """The level of one test for a difference, by Bonferroni's rule."""
-        return ALPHA / self.questions / self.stages
-
-    @property
-    def tie(self) -> float:
-        """The level of each of the two one-sided tests for a tie.
-
-        It is at most half of `ALPHA`, so that the 95% interval of a tie lies within the margin.
-        """
-        return ALPHA / max(self.stages, 2)
+    def share(self, reps: int) -> float:
+        """The share of the level for the stage that has so many replicates."""
+        before = max((stage for stage in self.stages if stage < reps), default=0)
+        return (reps**2 - before**2) / self.stages[-1] ** 2
 
 
 @dataclass(frozen=True)
 class Test:
-    """What some `pairs` show. `gap` is their mean bounded difference, and `p_value` its test."""
+    """What some `pairs` show. `gap` is their mean bounded difference.
+
+    The `p_value` of its test allows for the stages, but not for the other questions.
+    """
 
     word: Word
     gap: Mean
@@ -195,7 +194,7 @@ class Test:
 
 def _is_tied(gap: Mean, pairs: Pairs, scale: Scale, levels: Levels) -> bool:
     """Whether the methods are shown to be within the margin, and their plain means allow it."""
-    limits = gap.interval(2 * levels.tie)
+    limits = gap.interval(2 * ALPHA * levels.share(pairs.reps))
     if scale.relative:
         means_allow = abs(scale.gap(*pairs.means()).mean()) < FAR * scale.edge
     else:
@@ -226,7 +225,8 @@ def paired_test(pairs: Pairs, scale: Scale, levels: Levels, *, at_best: bool = F
     gaps, margin = scale.gap(pairs.own, pairs.rival).mean(axis=0), scale.edge / len(pairs.own)
     gap = Mean.of(gaps, pairs.overlap, UNSEEN * margin)
     p_value = Mean.of(gaps, pairs.overlap, UNSEEN_IN_TAIL * margin).p_value
-    word = _word(gap, p_value < levels.difference, pairs, scale, levels, at_best)
+    p_value = min(p_value / levels.share(pairs.reps), 1.0)
+    word = _word(gap, p_value < ALPHA / levels.questions, pairs, scale, levels, at_best)
     return Test(word, gap, p_value, pairs, scale)
 
 

@@ -18,7 +18,7 @@ from .._report.labels import Labels, symbol
 from .._report.tables.table import Table
 from .._report.text import markup
 from . import designs
-from .decision import ALPHA, BOUND, FAR, GRID_GAIN, MOST_FAILURES, Levels
+from .decision import ALPHA, BOUND, FAR, GRID_GAIN, MOST_FAILURES
 from .stages import FinishedStudy, count_questions
 from .summary import listed, lower_first, margin_phrase
 from .verdict import Finding
@@ -257,7 +257,6 @@ def _tests(studies: Sequence[FinishedStudy], found: Sequence[Finding]) -> str:
         s.study.stages_of(cell) != s.study.stages for s in studies for cell in range(len(s.scores))
     )
     staged = any(len(own) > 1 for own in stages)
-    tie = Levels(questions, min(map(len, stages))).tie
     return _paragraph(
         [
             markup("Two methods with scores $a$ and $b$ on one sample are compared by"),
@@ -269,18 +268,19 @@ def _tests(studies: Sequence[FinishedStudy], found: Sequence[Finding]) -> str:
             + (", going on only while one of their verdicts is unclear." if staged else "."),
             "The slowest designs stop at an earlier stage." * stop_early,
             f"A method is called better or worse when a two-sided t-test of the mean rejects, with "
-            f"a level of {ALPHA:.0%} divided equally among all {questions} comparisons"
-            + " and among the stages" * staged
-            + ", and when the plain means agree in direction.",
+            f"a level of {ALPHA:.0%} divided equally among all {questions} comparisons, and when "
+            "the plain means agree in direction.",
             "The variance allows for the overlap of the splits, as in Nadeau and Bengio (2003)."
             * any(cell.overlap for finished in studies for cell in finished.scores),
             f"“Better” must also hold at the best point, by {GRID_GAIN:g} times the margin."
             * any(f.best_verdict != "untested" for f in found),
-            f"Two methods are tied when two one-sided tests, each at {tie:.1%}, show them within a "
-            f"margin of {listed(unique(map(margin_phrase, found)), 'or')}.",
+            f"Two methods are tied when two one-sided tests, each at {ALPHA:.0%}, show them within "
+            f"a margin of {listed(unique(map(margin_phrase, found)), 'or')}.",
             f"Mean errors that differ by more than {FAR} margins rule out a tie, and so does, for "
             "any other score, a 95% interval of the mean difference that leaves the margin.",
             "Any other result is unclear.",
+            "Each test spends its level over the stages, in proportion to the square of the number "
+            "of replicates, as in Kim and DeMets (1987)." * staged,
             "The overall verdict of a loss gives its designs equal weight, on the replicates that "
             "they all have.",
         ]

@@ -8,12 +8,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 from rich.console import Console
 
 from .._metrics.scores import Scores
 from .._report.run_folder import RunFolder
+from .._runner.backends import Workers
 from .._study.run import StudyRun
 from .decision import Decision, Levels, Pairs
 from .settings import Measure
@@ -73,24 +75,32 @@ def _pairs(scores: Sequence[Scores], own: str, rival: str, metric: str | None) -
     ]
 
 
-def answer_all(study: ComparedStudy, scores: Sequence[Scores], levels: Levels) -> Iterator[Answer]:
-    """The answer to each of a study's questions, on the replicates so far."""
-    for challenger, own in study.challengers.items():
-        for aspect, measures in study.settings.measures.items():
-            for rival in study.rivals:
-                usable = (m for m in measures if _pairs(scores, own, rival, m.metric))
-                measure = next(usable, measures[0])
-                tuned = _pairs(scores, own, rival, measure.metric)
-                has_path = challenger in study.penalties
-                best = _pairs(scores, own, rival, measure.at_best) if has_path else []
-                for cell in (None, *range(len(scores))):
-                    chosen = slice(None) if cell is None else slice(cell, cell + 1)
-                    decision = None
-                    if tuned:
-                        at_best = Pairs.pooled(best[chosen]) if best else None
-                        as_tuned = Pairs.pooled(tuned[chosen])
-                        decision = Decision.of(as_tuned, at_best, measure.scale, levels)
-                    yield Answer(Question(challenger, rival, aspect, cell), measure, decision)
+def _measured(
+    scores: Sequence[Scores], own: str, rival: str, measures: Sequence[Measure]
+) -> tuple[Measure, list[Pairs]]:
+    """The first of the `measures` that both methods can give, with their scores."""
+    for measure in measures:
+        if pairs := _pairs(scores, own, rival, measure.metric):
+            return measure, pairs
+    return measures[0], []
+
+
+def answer_all(study: ComparedStudy, scores: Sequence[Scores], questions: int) -> Iterator[Answer]:
+    """The answers on the replicates so far, in a comparison that asks so many `questions`."""
+    stages = [study.stages_of(cell) for cell in range(len(scores))]
+    for (challenger, own), (aspect, measures), rival in product(
+        study.challengers.items(), study.settings.measures.items(), study.rivals
+    ):
+        measure, tuned = _measured(scores, own, rival, measures)
+        best = _pairs(scores, own, rival, measure.at_best) if challenger in study.penalties else []
+        for cell in (None, *range(len(scores))):
+            chosen = slice(None) if cell is None else slice(cell, cell + 1)
+            decision = None
+            if tuned:
+                levels = Levels(questions, min(stages[chosen], key=len))
+                at_best = Pairs.pooled(best[chosen]) if best else None
+                decision = Decision.of(Pairs.pooled(tuned[chosen]), at_best, measure.scale, levels)
+            yield Answer(Question(challenger, rival, aspect, cell), measure, decision)
 
 
 def next_stage(
@@ -109,18 +119,20 @@ def next_stage(
     return {cell: later[cell][0] for cell in reps if cell in waiting and later[cell]}
 
 
-def run_in_stages(study: ComparedStudy, questions: int, console: Console) -> FinishedStudy:
+def run_in_stages(
+    study: ComparedStudy, questions: int, console: Console, workers: Workers
+) -> FinishedStudy:
     """Run one study of a comparison that asks so many `questions` in all."""
-    cells, levels = range(len(study.plan.cells)), Levels(questions, len(study.stages))
+    cells = range(len(study.plan.cells))
     stages = [study.stages_of(cell) for cell in cells]
     reps: dict[int, int] = {}
     wanted = dict.fromkeys(cells, study.stages[0])
-    with StudyRun(study.plan, console) as run:
+    with StudyRun(study.plan, console, workers=workers) as run:
         while wanted:
             run.advance(wanted, title=f"{study.name}: up to {max(wanted.values())} replicates")
             reps |= wanted
             scores = [run.scores(cell) for cell in cells]
-            answers = list(answer_all(study, scores, levels))
+            answers = list(answer_all(study, scores, questions))
             wanted = next_stage(answers, reps, stages)
         result = run.finish()
     return FinishedStudy(study, scores, answers, RunFolder(result.folder), result.error_message)

@@ -206,7 +206,10 @@ def overall(found: Sequence[Finding], name: str) -> Table:
         for aspect in unique(f.aspect for f in found)
     )
     note = f"Change: from the baseline to {found[0].penalty}, as tuned, in {listed(metrics)}."
-    typical = "A percentage is the typical change in one replicate."
+    typical = (
+        "A percentage is the typical change in one replicate. The ratio of the mean errors is "
+        f"larger if {found[0].penalty} now and then does much worse."
+    )
     return Table(
         name,
         f"{found[0].penalty} against each baseline, over all designs",

@@ -64,7 +64,7 @@ def design_names(finished: FinishedStudy) -> list[str]:
     return [labels.settings({f: run.at(cell)[f] for f in shown}) or "All" for cell in run.cells]
 
 
-def _numbers(decision: Decision, stages: int) -> dict[str, Any]:
+def _numbers(decision: Decision) -> dict[str, Any]:
     tuned, pairs = decision.tuned, decision.tuned.pairs
     own, rival = pairs.means()
     difference = pairs.difference()
@@ -74,7 +74,7 @@ def _numbers(decision: Decision, stages: int) -> dict[str, Any]:
         "rival_value": float(rival.mean()),
         "difference": difference.value,
         **dict(zip(("lower", "upper"), difference.interval(), strict=True)),
-        "p_value": min(tuned.p_value * stages, 1.0),
+        "p_value": tuned.p_value,
         "n_pairs": difference.reps,
         "verdict": decision.word,
         "reps": pairs.reps,
@@ -103,7 +103,7 @@ def _finding(answer: Answer, finished: FinishedStudy, labels: Labels, design: st
         relative=answer.measure.scale.relative,
         high_is_best=answer.measure.scale.high_is_best,
         margin=answer.measure.scale.margin,
-        **(_numbers(answer.decision, len(study.stages)) if answer.decision else {}),
+        **(_numbers(answer.decision) if answer.decision else {}),
     )
 
 

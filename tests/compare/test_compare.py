@@ -145,7 +145,7 @@ def test_replicates_are_added_only_where_a_question_is_open(compare):
         "grid.setting=[strong,weak]",
         "methods=[ls_scad]",
     )
-    stages = ("reps=4", "compare.stages=[1,6,1000]", "jobs=1")
+    stages = ("reps=4", "compare.stages=[1,6,12]", "jobs=1")
     compare(COPY, *chosen, *stages)
     assert set(verdict().reps) == {24}
     assert set(verdict().verdict) == {"tied"}
@@ -154,6 +154,19 @@ def test_replicates_are_added_only_where_a_question_is_open(compare):
         "Strong signal": 24,
         "Weak signal": 4,
     }
+
+
+def test_the_studies_of_a_comparison_share_their_workers(compare):
+    source = """
+import os
+
+@simstudy.method("noted")
+def noted(sample, rng):
+    open(f"{os.getpid()}.worker", "w").close()
+    return simstudy.Fit(coef=np.ones(sample.p))
+"""
+    compare(source, *QUICK, "reps=2", "study=[compare_ls,compare_quantile]", "methods=[ls_lasso]")
+    assert len(list(Path().glob("*.worker"))) == 1
 
 
 def test_methods_are_judged_as_tuned_and_by_their_own_predictions(compare):

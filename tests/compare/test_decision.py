@@ -8,7 +8,7 @@ from scipy import stats
 from simstudy._compare.decision import Decision, Levels, Mean, Pairs, Scale, paired_test
 
 ERROR, COUNT = Scale(0.1, relative=True), Scale(0.25, relative=False)
-LEVELS = Levels(questions=300, stages=3)
+LEVELS = Levels(questions=300, stages=(3, 50, 200, 600, 2000))
 
 
 def errors(ratio, reps=200, noise=0.1):
@@ -89,3 +89,18 @@ def test_the_mean_is_students_and_widens_for_overlapping_splits():
 
 def test_real_pairs_that_do_not_differ_seldom_give_any_verdict():
     assert 0 < false_share(commands=1500, copies=1) <= 0.05
+
+
+def test_the_stages_share_the_whole_level_and_the_last_gets_most():
+    shares = [Levels(1, (50, 150, 400)).share(reps) for reps in (50, 150, 400)]
+    assert shares == pytest.approx([1 / 64, 8 / 64, 55 / 64])
+    assert Levels(1, (30,)).share(30) == 1
+
+
+def test_a_difference_at_the_margin_is_seldom_a_tie_at_any_stage():
+    rng, levels, ties = np.random.default_rng(0), Levels(300, (50, 150, 400)), 0
+    for _ in range(500):
+        gaps = rng.normal(ERROR.edge, 0.2, (1, 400))
+        looks = (Pairs(2 + gaps[:, :reps], 2 - gaps[:, :reps]) for reps in levels.stages)
+        ties += any(paired_test(pairs, ERROR, levels).word == "tied" for pairs in looks)
+    assert 0 < ties / 500 <= 0.06
