@@ -117,8 +117,9 @@ def regression(
     confounders, confounder_exponent
         The functions gⱼ, and the k of the one named exponential, −exp(ku).
     missing_logits, missing
-        The stages' logistic coefficients (see `Missingness`), and a share of incomplete cases
-        to which their intercepts are calibrated.
+        The logistic coefficients of K stages, and a share of incomplete cases to which their
+        intercepts are calibrated. A case that stops at stage k lacks the first K − k + 1
+        covariates. Row k has the coefficients on 1, the response and the covariates that it keeps.
     """
     columns = covariates(
         p,

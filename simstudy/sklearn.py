@@ -210,8 +210,12 @@ class CoxRegressor(Regressor):
 class LogisticClassifier(Classifier):
     """Penalised logistic regression for two classes. ``coef_`` holds log odds ratios.
 
-    `confounders` names columns of X, or gives their positions or a mask; each enters linearly and
-    unpenalised. Cross-validation keeps the copies of a case in one fold. `score` is the accuracy.
+    Cross-validation keeps the copies of a case in one fold. `score` is the accuracy.
+
+    Parameters
+    ----------
+    confounders
+        The columns of X that enter without a penalty, by name, by position or as a mask.
 
     Examples
     --------

@@ -26,7 +26,7 @@ def lines(plan: Plan, store: Store) -> Iterator[str]:
     plan = with_current_series(plan, store)
     config, about = plan.config, plan.about
     shared, parameters = _split([about[cell.folder]["parameters"] for cell in plan.cells])
-    yield f"Scenario {config.scenario['name']}: {' '.join(shared)}"
+    yield f"Scenario {config.scenario['name']}: {' '.join(shared) or 'no shared parameters'}"
     options = {}
     for label in plan.methods:
         shared, options[label] = _split(
