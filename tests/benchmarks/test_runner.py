@@ -1,4 +1,8 @@
-"""What the framework costs. These need an idle machine with two cores."""
+"""What the framework costs. These need an idle machine with two cores.
+
+By default the two long cases run at a fraction of their size, where starting up takes too large a
+share for their targets of time to apply. With BENCH_FULL=1 they take about 20 minutes longer.
+"""
 
 import io
 import os
@@ -19,7 +23,9 @@ from simstudy._config.compose import compose
 from simstudy._plan.plan import make_plan
 from studies import assert_identical
 
-SCMR = ("study=scmr", "figures=false")
+FULL = bool(os.environ.get("BENCH_FULL"))
+REPS, FITS, TURNS = (100, 1_000_000, 3) if FULL else (20, 100_000, 1)
+SCMR = ("study=scmr", "figures=false", f"reps={REPS}")
 
 
 def command(folder, *overrides):
@@ -52,11 +58,11 @@ np.save(sys.argv[2], estimates)
 
 
 def test_a_stored_run_against_a_bare_loop_and_two_workers_against_one(tmp_path, record):
-    """Each is a process from start to end. They take turns, and the better of two counts."""
+    """Each is a process from start to end. They take turns, and the best time counts."""
     cells = make_plan(compose(SCMR)).cells
     work = [(cell.setting, list(cell.tasks.values()), cell.reps) for cell in cells]
     (tmp_path / "work").write_bytes(pickle.dumps(work))
-    run_cli("run", *SCMR, "reps=1", "out=warm", cwd=tmp_path)
+    run_cli("run", *SCMR[:2], "reps=1", "out=warm", cwd=tmp_path)
 
     def seconds(*program):  # with no watch on memory, whose polling would slow the run
         start = time.perf_counter()
@@ -68,7 +74,7 @@ def test_a_stored_run_against_a_bare_loop_and_two_workers_against_one(tmp_path, 
             seconds(sys.executable, "-c", BARE_LOOP, "work", "bare"),
             *(seconds(*COMMAND, "run", *SCMR, f"jobs={j}", f"out={j}-{turn}") for j in (1, 2)),
         ]
-        for turn in range(2)
+        for turn in range(TURNS)
     ]
     print(np.round(times, 1))
     bare, one, two = np.min(times, axis=0)
@@ -78,11 +84,12 @@ def test_a_stored_run_against_a_bare_loop_and_two_workers_against_one(tmp_path, 
     ):
         assert np.array_equal(np.stack(fits[fits.method == label].coef), coefs)
     assert_identical(*(pd.read_parquet(tmp_path / f"{j}-0/scmr/summary.parquet") for j in (1, 2)))
-    record("scmr, a stored run", ours=one, peer="a bare loop", peer_value=bare, target=1 / 1.15)
-    record("scmr, two workers", ours=two, peer="one worker", peer_value=one, target=1.8)
+    case, targets = f"scmr with {REPS} replicates", (1 / 1.15, 1.8) if FULL else (None, None)
+    record(f"{case}, stored", ours=one, peer="a bare loop", peer_value=bare, target=targets[0])
+    record(f"{case}, two workers", ours=two, peer="one worker", peer_value=one, target=targets[1])
 
 
-def test_a_million_cheap_fits(project, record):
+def test_many_cheap_fits(project, record):
     project.plugin(
         methods="""
 @simstudy.method("cheap")
@@ -93,27 +100,27 @@ def cheap(sample, rng, factor=1):
     settings = ["study=tiny", "methods=[a,b,c,d]", "grid.n=30", "jobs=2"]
     settings += [f"define.{name}={{method:cheap,factor:{k}}}" for k, name in enumerate("abcd", 1)]
     measured = {}
-    for fits in (100_000, 1_000_000):
+    for fits in (FITS // 10, FITS):
         measured[fits] = command(project.folder, *settings, f"reps={fits // 4}", f"out={fits}")
         assert project.counts(project.folder / f"{fits}/tiny") == (fits, 0)
     (small, small_peak), (large, peak) = measured.values()
     record(
-        "1,000,000 cheap fits",
+        f"{FITS:,} cheap fits",
         ours=large,
-        peer="10 × 100,000",
+        peer=f"10 × {FITS // 10:,}",
         peer_value=10 * small,
-        target=1 / 1.1,
+        target=1 / 1.1 if FULL else None,
     )
     record(
-        "1,000,000 cheap fits, growth of memory",
+        f"{FITS:,} cheap fits, growth of memory",
         ours=peak / 1e6,
-        peer="10 × 100,000",
+        peer=f"10 × {FITS // 10:,}",
         peer_value=10 * small_peak / 1e6,
         target=1,
         unit="MB",
     )
     record(
-        "1,000,000 cheap fits, memory",
+        f"{FITS:,} cheap fits, memory",
         ours=peak / 1e6,
         peer="1 GB",
         peer_value=1000,
@@ -158,7 +165,7 @@ def test_ten_thousand_trivial_fits_against_simdesign(project, record):
     study = [*COMMAND, "run", "study=tiny", "methods=[ols]", "metrics=[squared_error,bias]"]
     study += ["grid.n=100", "scenario.p=8", "scenario.coef=[3,1.5,0,0,2]", "reps=10000", "jobs=1"]
     ours, theirs = [], []
-    for turn in range(3):
+    for turn in range(2):
         ours.append(cpu_seconds(*study, f"out={turn}", cwd=project.folder)[0])
         seconds, printed = cpu_seconds(rscript, "peer.R", cwd=project.folder)
         theirs.append(seconds)

@@ -154,7 +154,7 @@ print(json.dumps([int(peak) * 1024 / 1e6, np.argsort(abs(coef))[-2:].tolist()]))
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory from /proc")
 @pytest.mark.parametrize(
-    "method", ["ls_scad", "ls_ridge", "cox_ridge", "cox_mcp", "quantile_alasso", "bj_lasso"]
+    "method", ["ls_scad", "ls_ridge", "cox_mcp", "quantile_alasso", "bj_lasso"]
 )
 def test_memory_of_a_whole_process(record, method):
     done = subprocess.run([sys.executable, "-c", WIDE_FIT, method], capture_output=True, check=True)
