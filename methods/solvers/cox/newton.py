@@ -140,7 +140,8 @@ def newton_grid(
             overflows += reached == -np.inf
             if (reached - loglik) / n - rise >= -1e-15 * max(n, 100):  # rounding grows with n
                 step, before = part, linear  # their room is free again
-                for a, j in enumerate(chosen):
+                for a in range(len(chosen)):
+                    j = chosen[a]
                     step[a], before[a], coef[j] = trial[j] - coef[j], gradient[j], trial[j]
                 loglik, state, trial_state, fresh = reached, trial_state, state, False
                 score(columns, state, gradient)
