@@ -12,6 +12,9 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from numba.core.caching import UserProvidedCacheLocator
+
+from simstudy._core.cache import cache_folder
 
 ROOT = Path(__file__).parents[1]
 FIRST_STEPS = """
@@ -39,6 +42,17 @@ def copy_of_source(folder):
     return folder
 
 
+def compiled_kernels(package, cache):
+    """A cache for `package` with this checkout's kernels, which take minutes to compile."""
+    ours = cache_folder("numba", "NUMBA_CACHE_DIR")
+    name = UserProvidedCacheLocator.get_suitable_cache_subpath
+    for file in ROOT.glob("methods/**/__init__.py"):
+        old, new = name(file), name(package / file.relative_to(ROOT))
+        for found in ours.glob(f"*/{old}"):
+            shutil.copytree(found, cache / found.parent.name / new)
+    return cache
+
+
 def install(requirement, folder):
     """The variables for a new environment with simstudy of its own and our other packages."""
     venv.create(folder, symlinks=True)
@@ -46,7 +60,10 @@ def install(requirement, folder):
     (site / "others.pth").write_text(sysconfig.get_path("purelib"))
     flags = ["--no-deps", "--no-build-isolation", "--no-index", "--ignore-installed"]
     call(folder / "bin/python", "-m", "pip", "install", *flags, requirement)
-    return os.environ | {"PATH": f"{folder / 'bin'}{os.pathsep}{os.environ['PATH']}"}
+    return os.environ | {
+        "PATH": f"{folder / 'bin'}{os.pathsep}{os.environ['PATH']}",
+        "NUMBA_CACHE_DIR": str(compiled_kernels(site / "simstudy", folder / "kernels")),
+    }
 
 
 @pytest.fixture(scope="module")
