@@ -199,3 +199,14 @@ def test_a_followed_path_ends_before_a_large_model_separates_the_classes():
     fit = simstudy.fit("logistic_mcp", sample, start="path")
     assert 0 < np.count_nonzero(fit.coef) < 10
     assert np.abs(fit.path[1]).max() < 100
+
+
+@pytest.mark.filterwarnings("ignore:.*separated|.*falling")
+def test_a_convex_fit_that_nearly_separates_the_classes_is_solved_in_every_fold():
+    @simstudy.criterion("all_solved")
+    def all_solved(path):
+        assert np.isfinite(path.cv[path.usable]).all()
+        return path.cv
+
+    X = np.random.default_rng(0).normal(size=(80, 8))
+    simstudy.fit("logistic_lasso", Sample(X, X.sum(axis=1) > 0), criterion="all_solved")

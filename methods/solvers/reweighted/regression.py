@@ -148,6 +148,8 @@ class SmoothRegression(Regression):
         runs = new_runs(sets, each, first, stop, task.warm, n, p)
         sweeps = _WARY_SWEEPS if task.unshrunk else _SWEEPS
         tolerance, curvature = self.tolerance * task.slack, self.typical_curvature
+        # A convex penalty keeps its solutions finite. A plain fit goes on, to name the separation.
+        may_give_up = task.unshrunk and (task.greedy or task.slack > 1)
         settings = Settings(
             task.warm,
             task.greedy,
@@ -156,7 +158,7 @@ class SmoothRegression(Regression):
             tolerance,
             curvature,
             curvature * self.size**2,
-            self.saturated if task.greedy or task.slack > 1 else -np.inf,
+            self.saturated if may_give_up else -np.inf,
         )
         given = columns, weights, np.ascontiguousarray(tables), found[:], runs, limits
         eta = np.empty((sets * each, n))
