@@ -94,10 +94,12 @@ def _forest_scale(axes: Axes, found: Sequence[Finding]) -> None:
     if found[0].relative:
         axes.set_xscale("log")
         low, high = axes.get_xlim()
-        step = 2.0 if high / low < 12 else 3.0 if high / low < 60 else 10.0
-        step = step if high / low > 3 else 1.25
+        if high / low > 3:
+            step = 2.0 if high / low < 12 else 3.0 if high / low < 60 else 10.0
+            ticks = [step**power for power in range(-9, 10)]
+        else:
+            step, ticks = 1.25, [0.8, 1, 1.25]
         low, high = axes.set_xlim(min(low, 1 / step), max(high, step))  # a tick on each side of 1
-        ticks = [step**power for power in range(-9, 10) if step > 1.25 or abs(power) < 2]
     elif found[0].high_is_best:
         axes.xaxis.set_major_locator(MaxNLocator(3))
         return
